@@ -1,0 +1,103 @@
+"""A nested lattice code: bytes to points, points to unit-power blocks, and back."""
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+from msgspec import Struct
+
+from twinhop import randomness
+from twinhop.lattice.codebook import fine_lattice, quantising_set
+from twinhop.lattice.nested import NestedPair, coset_bits
+from twinhop.lattice.packing import Conversion, Numbering
+from twinhop.lattice.polar import PolarLattice
+from twinhop.samples import Block, power
+
+LONGEST_LISTED_SHAPING = 4096
+"""On longer words a list in the quantiser would gain under 0.09 dB and double the cost of `best`."""
+
+
+class Code(Struct, frozen=True):
+    """Everything that a host needs to build the same code as every other."""
+
+    prime: int
+    length: int
+    listed: bool
+    multiple: int
+    coarse_free: int
+    message_bytes: int
+    moment: float  # the mean power of a shaped word, in the fine lattice's units
+
+    @property
+    def bits(self) -> float:
+        free = int(fine_lattice(self.prime, self.length, self.listed).free.sum())
+        return coset_bits(self.prime, self.length, self.multiple, free - self.coarse_free)
+
+
+def quantiser(prime: int, listed: bool, count: int, preferred: np.ndarray) -> PolarLattice:
+    free = quantising_set(prime, count, preferred)
+    return PolarLattice(prime, free, listed and free.size <= LONGEST_LISTED_SHAPING)
+
+
+def second_moment(lattice: PolarLattice) -> float:
+    """The mean power of the quantiser's error, measured on 2**17 fixed samples, to about 0.05%."""
+    errors = []
+    for word in range(2**17 // lattice.length):
+        samples = randomness.uniform(lattice.length, lattice.prime, "second moment", word)
+        errors.append(power(samples - lattice.nearest(samples, lattice.deviation)))
+    return float(f"{np.mean(errors):.4g}")
+
+
+@lru_cache(maxsize=256)
+def coarse_lattice(prime: int, length: int, listed: bool, count: int) -> PolarLattice:
+    return quantiser(prime, listed, count, fine_lattice(prime, length, listed).free)
+
+
+@cache
+def coarse_moment(prime: int, length: int, listed: bool, count: int) -> float:
+    return second_moment(coarse_lattice(prime, length, listed, count))
+
+
+class LatticeCode:
+    """Transmit (point + dither) mod coarse. Receive: remove the dither, find the nearest fine point."""
+
+    def __init__(self, code: Code) -> None:
+        self.length = code.length
+        self.pair = NestedPair(
+            fine_lattice(code.prime, code.length, code.listed),
+            coarse_lattice(code.prime, code.length, code.listed, code.coarse_free),
+            code.multiple,
+        )
+        self.scale = math.sqrt(code.moment)  # lattice units in a unit-power block
+        self._bytes = Conversion(Numbering.of_bytes(code.message_bytes), self.pair.numbering)
+
+    def encode(self, message: bytes) -> Block:
+        return self.pair.point(self._bytes.forward(np.frombuffer(message, np.uint8).astype(np.float32)))
+
+    def decode(self, point: Block) -> bytes:
+        return self._bytes.backward(self.pair.digits(point)).astype(np.uint8).tobytes()
+
+    def dither(self, *key: int | str) -> Block:
+        return randomness.uniform(self.length, self.pair.period, *key)
+
+    def modulate(self, point: Block, dither: Block, amplitude: complex = 1) -> Block:
+        """A white block of mean power |amplitude|**2."""
+        block = self.pair.modulo_coarse(point + dither)
+        block *= np.complex64(amplitude / self.scale)
+        return block
+
+    def demodulate(self, heard: Block, weight: complex, dither: Block, error: float) -> Block:
+        """The fine point behind `weight * heard`, an estimate of unit-power words with mean squared `error`.
+
+        For an integer combination of words, `dither` is the same combination of their dithers.
+        """
+        cell = self.pair.fine.deviation
+        deviation = min(max(self.scale * math.sqrt(error / 2), 0.7 * cell), cell)
+        estimate = heard * np.complex64(weight * self.scale)
+        estimate -= dither
+        return self.pair.fine.nearest(estimate, deviation)
+
+
+@lru_cache(maxsize=80)
+def build(code: Code) -> LatticeCode:
+    return LatticeCode(code)

@@ -1,0 +1,41 @@
+"""The shipped choice of free inputs. Every host reads the same tables, so nothing is constructed at run time."""
+
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twinhop.lattice.polar import PolarLattice
+
+PRIMES = (7, 11)
+
+FINE_DEVIATION = 0.45
+"""The fine lattices' `cell_deviation`. Much less and Z is too coarse a grid; much more and pZ gives an error floor."""
+
+
+@cache
+def _table(name: str) -> NDArray[Any]:
+    with (resources.files(__package__) / "data/codes.npz").open("rb") as file, np.load(file) as tables:
+        return np.array(tables[name])
+
+
+@cache
+def fine_lattice(prime: int, length: int, listed: bool) -> PolarLattice:
+    """The one lattice that receivers decode on. Rates differ only in the coarse lattice."""
+    free = np.unpackbits(_table(f"{'listed' if listed else 'single'}_{prime}_{length}"))
+    return PolarLattice(prime, free.astype(bool), listed)
+
+
+def union_bound(prime: int, length: int) -> NDArray[np.float64]:
+    """Margins in dB, and density evolution's bound on the single-path decoder's word errors at each."""
+    return _table(f"bound_{prime}_{length}")
+
+
+def quantising_set(prime: int, count: int, preferred: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The `count` best inputs for quantising, taking all of `preferred` before any other."""
+    order = _table(f"quantise_{prime}_{preferred.size}")
+    free = np.zeros(preferred.size, bool)
+    free[np.concatenate([order[preferred[order]], order[~preferred[order]]])[:count]] = True
+    return free

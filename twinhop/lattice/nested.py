@@ -1,0 +1,59 @@
+"""A fine polar lattice, a coarse one inside it, and the digits that name the cosets."""
+
+import math
+
+import numpy as np
+
+from twinhop.kernels import integers
+from twinhop.kernels.beliefs import MULTIPLIER
+from twinhop.lattice.packing import Digits, Numbering, load_kernels
+from twinhop.lattice.polar import PolarLattice
+from twinhop.samples import Block
+
+
+def coset_bits(prime: int, length: int, multiple: int, extra_free: int) -> float:
+    """log2 of the number of cosets, when the fine lattice frees `extra_free` more inputs than the coarse."""
+    return 2 * (length * math.log2(multiple) + extra_free * math.log2(prime))
+
+
+class NestedPair:
+    """fine = L(f) contains coarse = m L(c), where c is a subset of f.
+
+    A coset's digits are the inputs u of the polar transform, taken modulo the coarse lattice. So the
+    digits of a sum of points are the sums of their digits, which is what compute-and-forward needs.
+    """
+
+    def __init__(self, fine: PolarLattice, coarse: PolarLattice, multiple: int) -> None:
+        if (coarse.free & ~fine.free).any():
+            raise ValueError("the coarse lattice is not inside the fine one")
+        load_kernels()
+        self.fine, self.coarse, self.multiple = fine, coarse, multiple
+        self.period = fine.prime * multiple  # every multiple of it is a coarse point
+        in_fine, in_coarse = np.repeat(fine.free, 2), np.repeat(coarse.free, 2)
+        kinds = [
+            (np.flatnonzero(in_coarse), 1, multiple),
+            (np.flatnonzero(in_fine & ~in_coarse), 1, self.period),
+            (np.flatnonzero(~in_fine), fine.prime, multiple),
+        ]
+        self.numbering = Numbering(2 * fine.length, kinds)
+
+    def point(self, digits: Digits) -> Block:
+        """A fine point of the coset, always the same one."""
+        values = digits.copy()
+        integers.transform(values, MULTIPLIER[self.fine.prime], self.period)
+        return values.view(np.complex64)
+
+    def digits(self, point: Block) -> Digits:
+        """The inputs of a fine point. `numbering` reads them modulo the coarse lattice."""
+        values = point.astype(np.complex64).view(np.float32)
+        integers.transform(values, -MULTIPLIER[self.fine.prime], self.period)
+        return values
+
+    def reduced(self, point: np.ndarray) -> Block:
+        """A point of the same coset with small coordinates."""
+        parts = point.view(point.real.dtype)
+        return (parts - self.period * np.rint(parts * (1 / self.period))).astype(np.float32).view(np.complex64)
+
+    def modulo_coarse(self, samples: Block) -> Block:
+        scaled = (samples.view(np.float32) * np.float32(1 / self.multiple)).view(np.complex64)
+        return samples - self.multiple * self.coarse.nearest(scaled, self.coarse.deviation)
