@@ -1,0 +1,50 @@
+"""The registry of schemes: the paper's, and users' own by `module:Class` or entry point."""
+
+import difflib
+import importlib
+import inspect
+import os
+import sys
+from importlib.metadata import entry_points
+
+from twinhop.errors import InputError
+from twinhop.schemes.base import Scheme
+
+BUILT_IN = {
+    "cof": "twinhop.schemes.cof:ComputeForward",
+    "cof-p": "twinhop.schemes.cof:AllocatedComputeForward",
+    "dpc": "twinhop.schemes.dpc:DirtyPaper",
+    "df": "twinhop.schemes.df:DecodeForward",
+    "qmf": "twinhop.schemes.qmf:QuantiseForward",
+    "qmf-n": "twinhop.schemes.qmf:NoiseLevelQuantiseForward",
+    "af": "twinhop.schemes.af:AmplifyForward",
+}
+AUTO = "auto"
+
+
+def locate(name: str) -> str:
+    """The `module:Class` behind a name, without importing it."""
+    if name in BUILT_IN or ":" in name:
+        return BUILT_IN.get(name, name)
+    installed = {point.name: point.value for point in entry_points(group="twinhop.schemes")}
+    if name in installed:
+        return installed[name]
+    known = [*BUILT_IN, AUTO, *installed]
+    hint = "".join(f"did you mean {close!r}? " for close in difflib.get_close_matches(name.lower(), known, 1))
+    raise InputError(f"unknown scheme {name!r}; {hint}Choose from {', '.join(known)}, or give module:Class")
+
+
+def load(name: str) -> type[Scheme]:
+    """Import a scheme. This runs its code, so a name that came over the network must be vetted first."""
+    module, _, attribute = locate(name).partition(":")
+    if name not in BUILT_IN and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # last, so that a user's channel.py shadows nothing
+    try:
+        scheme = getattr(importlib.import_module(module), attribute)
+    except Exception as error:
+        raise InputError(f"cannot load the scheme {name!r}: {type(error).__name__}: {error}") from error
+    if not (isinstance(scheme, type) and issubclass(scheme, Scheme)):
+        raise InputError(f"{name!r} is not a subclass of twinhop.Scheme")
+    if inspect.isabstract(scheme):
+        raise InputError(f"the scheme {name!r} lacks {', '.join(sorted(scheme.__abstractmethods__))}")
+    return scheme

@@ -1,0 +1,51 @@
+"""The rates of Hong and Caire, "Full-Duplex Relaying with Half-Duplex Relays" (arXiv:1311.6247).
+
+Rates are in bits per complex sample. `snr` is linear and gamma is an amplitude.
+"""
+
+from collections.abc import Callable
+
+from twinhop.chain import Chain
+from twinhop.theory.allocation import cof_p_printed, cof_p_rate, cof_p_searched, cof_rate
+from twinhop.theory.amplifying import af_printed, amplifiers
+from twinhop.theory.bounds import cut_set_bound, successive_bound
+from twinhop.theory.decoding import df_rate
+from twinhop.theory.equations import best_equation
+from twinhop.theory.quantising import qmf_distortions, qmf_rate
+
+__all__ = ["Chain", "best_equation", "cut_set_bound", "qmf_distortions", "qmf_rate", "rate", "rates"]
+
+
+def _if_symmetric(formula: Callable[[float, float, int], float]) -> Callable[[Chain], float | None]:
+    return lambda chain: formula(chain.snr, chain.gammas[0].real, chain.stages) if chain.is_symmetric else None
+
+
+_FORMULAS: dict[str, Callable[[Chain], float | None]] = {
+    "upper": successive_bound,
+    "cut_set": _if_symmetric(lambda snr, gamma, _: cut_set_bound(snr, gamma)),
+    "dpc": lambda chain: successive_bound(chain) if chain.stages == 1 else None,
+    "df": df_rate,
+    "af": lambda chain: amplifiers(chain).plain_rate,
+    "af_predicted": lambda chain: amplifiers(chain).predicted_rate,
+    "af_printed": _if_symmetric(af_printed),
+    "qmf": qmf_rate,
+    "qmf_n": lambda chain: qmf_rate(chain, 1),
+    "cof": cof_rate,
+    "cof_p": cof_p_rate,
+    "cof_p_printed": _if_symmetric(cof_p_printed),
+    "cof_p_searched": cof_p_searched,
+}
+
+
+def rate(key: str, chain: Chain) -> float | None:
+    """One entry of `rates`."""
+    return _FORMULAS[key](chain)
+
+
+def rates(chain: Chain) -> dict[str, float | None]:
+    """Every rate of `twinhop rates`; None where a formula does not apply to the chain.
+
+    >>> round(rates(Chain.symmetric(snr_db=20, gamma=1, stages=3))["qmf"], 3)
+    4.68
+    """
+    return {key: rate(key, chain) for key in _FORMULAS}
