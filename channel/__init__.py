@@ -1,0 +1,1 @@
+"""The channel-emulator process, `twinhop-channel`. Not a public API."""

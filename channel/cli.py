@@ -1,0 +1,14 @@
+"""The `twinhop-channel` command."""
+
+from collections.abc import Sequence
+
+from channel.server import serve
+from twinhop import console
+from twinhop.net import member
+from twinhop.net.messages import CHANNEL
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = console.Parser(prog="twinhop-channel", description="The channel emulator of one Twinhop run.")
+    member.add_arguments(parser, listens=True)
+    return console.exit_status(parser.prog, lambda: member.main(CHANNEL, parser.parse_args(argv), serve))

@@ -1,0 +1,1 @@
+"""The radio process, `twinhop-node`. Not a public API."""

@@ -1,0 +1,38 @@
+"""The `twinhop` command."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+from twinhop import console
+from twinhop.version import VERSION
+
+COMMANDS = {
+    "run": "launch the broker, the channel and every radio on this machine, run, and report",
+    "orchestrate": "as run, but wait for processes that are started elsewhere",
+    "rates": "print every scheme's theoretical rate",
+    "plan": "print the plan that the radios would get",
+    "figures": "draw the paper's four numerical figures",
+    "sweep": "run many scenarios over a grid",
+    "compose": "write a Docker Compose or Swarm file for a scenario",
+    "tunnel": "carry IP packets over the chain",
+}
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = console.Parser(prog="twinhop", description="Full-duplex relaying with half-duplex relays.")
+    parser.add_argument("--version", action="version", version=f"twinhop {VERSION}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, meaning in COMMANDS.items():
+        subparser = commands.add_parser(name, help=meaning, description=f"{meaning[0].upper()}{meaning[1:]}.")
+        if name in argv[:1]:  # the others would only slow the start with their imports
+            module = importlib.import_module(f"orchestrator.commands.{name}")
+            module.configure(subparser)
+            subparser.set_defaults(execute=module.execute)
+    arguments = parser.parse_args(argv)
+    arguments.execute(arguments)
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return console.exit_status("twinhop", lambda: _dispatch(sys.argv[1:] if argv is None else argv))

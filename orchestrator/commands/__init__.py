@@ -1,0 +1,1 @@
+"""One module for each subcommand of `twinhop`, with `configure(parser)` and `execute(arguments)`."""

@@ -1,0 +1,54 @@
+"""`twinhop rates`."""
+
+import argparse
+import json
+
+from orchestrator import options
+from twinhop import theory, values
+from twinhop.errors import InputError
+from twinhop.scenario import SETTINGS, count_stages, make_chain, read_setting
+
+MOST_STAGES = 1000
+MOST_DIFFERENT_STAGES = 64
+
+_READERS = {key: SETTINGS[key].metadata["read"] for key in ("gamma", "gammas", "gains")} | {
+    "snr_db": values.real(-10, 80, "dB"),
+    "stages": values.whole(1, MOST_STAGES),
+}
+_MEANINGS = {
+    "upper": "bound for the alternating schedule",
+    "cut_set": "one stage's bound over all schedules",
+    "dpc": "dirty-paper coding (one stage only)",
+    "df": "decode-and-forward",
+    "af": "amplify-and-forward within the power limit",
+    "af_predicted": "the same, predicting the coloured noise",
+    "af_printed": "the paper's formula; breaks the limit for K > 1",
+    "qmf": "quantise-remap-forward, optimal distortion",
+    "qmf_n": "the same, distortion at the noise level",
+    "cof": "compute-and-forward",
+    "cof_p": "the same, with the paper's power rules",
+    "cof_p_printed": "the paper's high-SNR approximation of that",
+    "cof_p_searched": "the same, with searched powers and phases",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser, without=SETTINGS.keys() - _READERS.keys() | {"stages"})
+    parser.add_argument("--stages", metavar="K", help=f"relay stages, 1 to {MOST_STAGES} (default 3)")
+    parser.add_argument("--json", action="store_true", default=None, help="print one JSON object")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    settings = options.settings(arguments)
+    given = {key: read_setting(key, read, settings[key]) for key, read in _READERS.items() if key in settings}
+    if "gamma" in given and "gammas" in given:
+        raise InputError("give gamma or gammas, not both")
+    links = given.get("gains"), given.get("gammas")
+    stages = count_stages(given.get("stages"), *links, MOST_DIFFERENT_STAGES if any(links) else MOST_STAGES)
+    rates = theory.rates(make_chain(given.get("snr_db", SETTINGS["snr_db"].default), stages, given.get("gamma"), *links))
+    if settings.get("json"):
+        print(json.dumps(rates))
+        return
+    print(f"{'':14}  bit a sample")
+    for key, rate in rates.items():
+        print(f"{key:14}  {'-' if rate is None else f'{rate:.4f}':>12}  {_MEANINGS[key]}")

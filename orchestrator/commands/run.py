@@ -1,0 +1,61 @@
+"""`twinhop run`."""
+
+import argparse
+
+from orchestrator import options
+from orchestrator.session import Session, open_session
+from twinhop import console, values
+from twinhop.errors import InputError, RunError
+from twinhop.net.access import read_run_id
+from twinhop.net.outside import Outside
+from twinhop.scenario import read_setting
+from twinhop.schedule import Schedule
+from twinhop.simulation import run_in_process
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    options.add_output(parser)
+    parser.add_argument("--in-process", action="store_true", default=None, help="the same run with no sockets")
+    parser.add_argument("--broker-port", metavar="PORT", default=0, help="for watching the live figures (default any)")
+    parser.add_argument("--run-id", metavar="ID", help="the run's name in MQTT topics (default random)")
+    parser.add_argument(
+        "--bridge", action="append", metavar="RELAY=OUT,IN[,PAD]", help="let an outside program be a relay; repeatable"
+    )
+    parser.add_argument("--events", action="store_true", help=argparse.SUPPRESS)
+
+
+def _bridges(texts: list[str], request: options.Request) -> dict[str, list[str]]:
+    if texts and request.in_process:
+        raise InputError("--bridge needs sockets, so it cannot go with --in-process")
+    arguments = {}
+    for text in texts:
+        name, _, ends = text.partition("=")
+        if name not in Schedule(request.scenario.stages).positions or name in arguments:
+            raise InputError(f"--bridge {text!r}: expected RELAY=OUT,IN, once for each, with a relay of this chain")
+        Outside.read(name, ends)
+        arguments[name] = [f"--bridge={ends}"]
+    return arguments
+
+
+def _in_process(session: Session) -> None:
+    try:
+        session.keep(run_in_process(session.scenario, session.plan, session.dispatcher, session.on_slot))
+    except RunError as error:
+        if error.report:
+            session.keep(error.report)
+        raise
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    request = options.request(arguments)
+    bridges = _bridges(arguments.bridge or [], request)
+    port = read_setting("--broker-port", values.whole(0, 65535), arguments.broker_port)
+    run_id = arguments.run_id and read_run_id(arguments.run_id)
+    with open_session(request, arguments.events) as session:
+        if request.in_process:
+            _in_process(session)
+        else:
+            from orchestrator.local import run_locally  # the broker is slow to import
+
+            console.run_until_signal(run_locally(session, broker_port=port, run_id=run_id, node_arguments=bridges))

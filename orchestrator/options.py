@@ -1,0 +1,55 @@
+"""A scenario from a file and flags. Each flag overrides the file's key of the same name."""
+
+import argparse
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from twinhop import values
+from twinhop.scenario import SETTINGS, Scenario, overridden, read_setting
+from twinhop.scenario_file import COMMAND_KEYS, read_settings
+
+
+@dataclass(frozen=True)
+class Request:
+    scenario: Scenario
+    out: Path | None = None
+    json: bool = False
+    in_process: bool = False
+
+
+def add_scenario(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
+    parser.add_argument("file", nargs="?", type=Path, metavar="SCENARIO.toml", help="settings; flags override them")
+    group = parser.add_argument_group("scenario")
+    for key, field in SETTINGS.items():
+        if key not in without:
+            default = f" (default {field.default})" if field.default else ""
+            group.add_argument(
+                f"--{key.replace('_', '-')}",
+                metavar=field.metadata["metavar"],
+                help=field.metadata["help"] + default,
+                action="append" if key == "jam" else "store",
+            )
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="DIR", help="keep report.json, report.html, the scenario and the logs here")
+    parser.add_argument("--json", action="store_true", default=None, help="print only the report, as JSON")
+
+
+def flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {key: value for key in (*SETTINGS, *COMMAND_KEYS) if (value := getattr(arguments, key, None)) is not None}
+    return given | ({"jam": ",".join(given["jam"])} if "jam" in given else {})
+
+
+def settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    return overridden(read_settings(arguments.file) if arguments.file else {}, flags(arguments))
+
+
+def request(arguments: argparse.Namespace) -> Request:
+    given = settings(arguments)
+    steering = {key: given.pop(key) for key in COMMAND_KEYS if key in given}
+    if "out" in steering:
+        steering["out"] = read_setting("out", values.path, steering["out"])
+    return Request(Scenario(**given), **steering)

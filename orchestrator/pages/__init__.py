@@ -1,0 +1,17 @@
+"""Self-contained HTML pages: no scripts, and nothing fetched."""
+
+from typing import Any
+
+import jinja2
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("orchestrator", "pages"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def fill(template: str, **content: Any) -> str:
+    return _TEMPLATES.get_template(f"{template}.html.j2").render(content)

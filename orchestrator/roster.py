@@ -1,0 +1,109 @@
+"""Who is in the run and who is missing, without I/O. Times are seconds on any steady clock."""
+
+from dataclasses import dataclass, field
+
+from twinhop.errors import RunError
+from twinhop.net.messages import BEAT, CHANNEL, Presence
+from twinhop.version import VERSION
+
+_REMEMBERED = 8  # incarnations a name
+
+
+@dataclass
+class _Seat:
+    alive_at: float  # the last proof that waiting for this process makes sense
+    latest: Presence | None = None
+    announced_at: float = 0
+    holder: str = ""  # the incarnation that joined last
+    contested_until: float = 0
+    gone: bool = False
+    bad_signature: bool = False
+    sequences: dict[str, int] = field(default_factory=dict)
+    former: list[str] = field(default_factory=list)
+
+
+class Roster:
+    """Once a process is ready, only the sample plane proves it alive, so losing the broker loses no one.
+
+    Heartbeats from before joining cannot be told from recorded ones. They draw an assignment, which is
+    harmless, and never count as a fault, a duplicate or an address.
+    """
+
+    def __init__(self, names: list[str], session: str, timeout: float, now: float) -> None:
+        self._seats = {name: _Seat(now) for name in [CHANNEL, *names]}
+        self._session, self._timeout = session, timeout
+        self.channel_endpoint = ""
+
+    def hear(self, presence: Presence, now: float) -> None:
+        """Raises RunError if the heartbeat shows a fault or a duplicate."""
+        if (seat := self._seats.get(presence.name)) is None:
+            return
+        if presence.state == "gone":
+            seat.gone |= presence.incarnation == seat.holder
+            return
+        if presence.sequence <= seat.sequences.get(presence.incarnation, -1):
+            return
+        seat.sequences.pop(presence.incarnation, None)
+        seat.sequences = dict([*seat.sequences.items(), (presence.incarnation, presence.sequence)][-_REMEMBERED:])
+        seat.latest, seat.announced_at = presence, now
+        if presence.session == self._session:
+            self._joined(seat, presence, now)
+        if presence.version == VERSION and presence.session in ("", self._session) and presence.state != "ready":
+            seat.alive_at = now
+
+    def _joined(self, seat: _Seat, presence: Presence, now: float) -> None:
+        if presence.fault:
+            raise RunError(presence.fault)
+        if seat.holder and presence.incarnation != seat.holder:
+            if presence.name == CHANNEL:
+                raise RunError("a second channel joined the run: it is duplicated, or restarted and lost its slots")
+            if presence.incarnation in seat.former:
+                raise RunError(f"{presence.name} is duplicated: two processes run under that name")
+            seat.former = [*seat.former[-_REMEMBERED:], seat.holder]
+            seat.contested_until = now if seat.gone else now + 6 * BEAT
+        seat.holder, seat.gone = presence.incarnation, False
+        if presence.name == CHANNEL:
+            self.channel_endpoint = presence.endpoint
+
+    def note_bad_signature(self, name: str) -> None:
+        if name in self._seats:
+            self._seats[name].bad_signature = True
+
+    def proved_alive(self, name: str, when: float) -> None:
+        self._seats[name].alive_at = max(self._seats[name].alive_at, when)
+
+    def unassigned(self) -> list[Presence]:
+        """Those who wait for an assignment and can have one: radios need the channel's address."""
+        latest = [seat.latest for seat in self._seats.values() if seat.latest]
+        waiting = [each for each in latest if not each.session and each.version == VERSION]
+        return [each for each in waiting if each.name == CHANNEL or self.channel_endpoint]
+
+    def incarnations(self) -> tuple[str, ...]:
+        return tuple(incarnation for seat in self._seats.values() for incarnation in seat.sequences)
+
+    def contested(self, now: float) -> bool:
+        """Whether some name has just changed hands, and its last holder may yet speak up."""
+        return any(now < seat.contested_until for seat in self._seats.values())
+
+    def overdue(self, now: float) -> list[str]:
+        """Who has been silent too long. Radios are heard through the channel, so a quiet channel covers for them."""
+        late = [name for name, seat in self._seats.items() if now - seat.alive_at >= self._timeout]
+        if CHANNEL in late:
+            return [name for name in late if name == CHANNEL or self._seats[name].latest is None]
+        return late if now - self._seats[CHANNEL].alive_at < 2 * BEAT else []
+
+    def explain(self, name: str, hub: str, now: float) -> str:
+        """Why `name` is overdue. `hub` describes the address that it should have reached."""
+        seat, waited = self._seats[name], f"{self._timeout:g} s"
+        if seat.latest is None:
+            hint = ": its messages are signed with another secret" if seat.bad_signature else ""
+            return f"{name} is missing: it did not appear within {waited}{hint}"
+        if seat.latest.version != VERSION:
+            return f"{name} has the wrong version: {seat.latest.version}, where the orchestrator has {VERSION}"
+        if seat.latest.session not in ("", self._session):
+            return f"{name} works for another orchestrator with the same run id"
+        if seat.gone:
+            return f"{name} died, and did not come back within {waited}"
+        if now - seat.announced_at < min(6 * BEAT, 0.8 * self._timeout):
+            return f"{name} is running but cannot reach {hub}; check that address and --advertise"
+        return f"{name} has been silent for {waited}: it is frozen, dead or cut off"

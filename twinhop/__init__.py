@@ -1,0 +1,33 @@
+"""Virtual full-duplex relaying with half-duplex relays, on real lattice codes.
+
+The public API is the names below, `twinhop.theory` and `twinhop.testing`. Other modules may change.
+"""
+
+from twinhop import theory
+from twinhop.chain import Chain
+from twinhop.errors import InputError, RunError
+from twinhop.plan import Design, Goal, Plan
+from twinhop.processes import RunningChain, run, start
+from twinhop.report import Report
+from twinhop.scenario import Scenario
+from twinhop.schemes.base import Scheme
+from twinhop.simulation import simulate
+from twinhop.version import VERSION as __version__
+
+__all__ = [
+    "Chain",
+    "Design",
+    "Goal",
+    "InputError",
+    "Plan",
+    "Report",
+    "RunError",
+    "RunningChain",
+    "Scenario",
+    "Scheme",
+    "__version__",
+    "run",
+    "simulate",
+    "start",
+    "theory",
+]

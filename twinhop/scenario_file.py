@@ -1,0 +1,90 @@
+"""Scenario files: TOML, however an editor saved it."""
+
+import codecs
+import difflib
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from twinhop import values
+from twinhop.errors import InputError
+from twinhop.scenario import SETTINGS, Scenario, read_setting
+
+FORMAT = 1
+MOST_BYTES = 1 << 20
+
+COMMAND_KEYS: dict[str, values.Reader[Any]] = {"in_process": values.flag, "json": values.flag, "out": values.path}
+"""Keys that steer the command and leave the result alone."""
+
+_READERS = {key: field.metadata["read"] for key, field in SETTINGS.items()} | COMMAND_KEYS
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """A small text file in UTF-8, UTF-16 or UTF-32, with any line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MOST_BYTES:
+        raise InputError(f"{path} is larger than {MOST_BYTES >> 20} MiB")
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+    try:
+        return re.sub("\r+\n?", "\n", data.decode(encoding).lstrip("\ufeff"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not {encoding.upper()} text; save the file as UTF-8") from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        hint = 'Text and numbers with units go in straight quotes, as in "20 dB"; decimals take a point'
+        raise InputError(f"{path} is not valid TOML: {error}: {line.strip()[:80]!r}. {hint}") from None
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The file's keys with clean values. Relative paths start from the file's folder."""
+    table: dict[str, Any] = {}
+    for written, value in _parse(path).items():
+        key = written.strip().lower().replace("-", "_")
+        key = "gammas" if key == "gamma" and isinstance(value, list) else key
+        if key in table:
+            raise InputError(f"{path}: {key} is given twice")
+        table[key] = value
+    try:
+        if (version := read_setting("format", values.whole(1, 10**6), table.pop("format", FORMAT))) > FORMAT:
+            raise InputError(f"format {version} needs a newer Twinhop; this one reads up to format {FORMAT}")
+        return {key: _clean(key, value, path.parent) for key, value in table.items()}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _clean(key: str, value: Any, folder: Path) -> Any:
+    if key not in _READERS:
+        if isinstance(value, dict):
+            raise InputError(f"[{key}]: a scenario has no sections; put its keys at the top")
+        close = difflib.get_close_matches(key, _READERS, 1)
+        hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(_READERS)}"
+        raise InputError(f"unknown key {key!r}; {hint}")
+    if _READERS[key] is values.path and isinstance(value, str) and value and not value.startswith("~"):
+        value = folder / value
+    return read_setting(key, _READERS[key], value)
+
+
+def to_toml(scenario: Scenario) -> str:
+    return tomli_w.dumps({"format": FORMAT, **scenario.settings()})

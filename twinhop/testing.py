@@ -1,0 +1,78 @@
+"""For users' own tests: a fixture that starts a chain, and the contract that every scheme must keep.
+
+Needs `pip install twinhop[test]`.
+"""
+
+import math
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pytest
+import pytest_asyncio
+
+from twinhop import randomness
+from twinhop.planner import make_plan
+from twinhop.processes import RunningChain, run, start
+from twinhop.radio import Radio
+from twinhop.scenario import Scenario
+from twinhop.schedule import DESTINATION, Schedule
+from twinhop.simulation import simulate
+
+__all__ = ["SchemeContract", "start_chain"]
+
+
+@pytest_asyncio.fixture
+async def start_chain() -> AsyncIterator[Callable[..., Awaitable[RunningChain]]]:
+    """`await start_chain(stages=2, ...)`, or with a Scenario, gives a RunningChain that ends with the test."""
+    async with AsyncExitStack() as stack:
+
+        async def starter(scenario: Scenario | None = None, **settings: Any) -> RunningChain:
+            chosen = scenario.replace(**settings) if scenario else Scenario(**settings)
+            return await stack.enter_async_context(start(chosen))
+
+        yield starter
+
+
+class SchemeContract:
+    """Subclass this under a name that starts with Test, and set `scenario` to a chain that your scheme can carry."""
+
+    scenario: ClassVar[Scenario]
+
+    def test_a_clean_run_keeps_the_power_limit_and_loses_little(self) -> None:
+        report = simulate(self.scenario.replace(messages=400))
+        assert report.messages_wrong == 0
+        assert report.loss_low <= self.scenario.target_loss
+        assert max(report.tx_power.values()) <= 1.01
+        assert report.rate <= report.upper_rate
+
+    def test_it_recovers_from_a_jam_at_every_radio(self) -> None:
+        design, stages = make_plan(self.scenario).design, self.scenario.stages
+        for position in range(1, stages + 2):
+            for origin in (3, 4):
+                slot = origin + position - 1
+                jam = f"{Schedule(stages).listener(position, slot)}:{slot}"
+                report = simulate(self.scenario.replace(messages=design.reach + 12, jam=[jam]))
+                assert 1 <= report.messages_lost <= design.reach, f"{jam} lost {report.lost}"
+                assert report.messages_wrong == 0
+
+    def test_a_restarted_radio_can_begin_at_any_slot(self) -> None:
+        plan = make_plan(self.scenario)
+        slot, noise = plan.chain.stages + 5, randomness.gaussian(plan.block, "contract")
+        blocks = [Radio(plan, "source").send(slot, bytes(plan.payload_bytes))]
+        blocks.append(Radio(plan, Schedule(plan.chain.stages).listener(1, slot)).relay(slot, noise.copy()))
+        assert all(block is None or (block.size == plan.block and math.isfinite(abs(block.sum()))) for block in blocks)
+        assert Radio(plan, DESTINATION).receive(slot, noise) is None
+
+    @pytest.mark.asyncio
+    async def test_processes_carry_a_file_through_jams_as_one_process_does(self, tmp_path: Path) -> None:
+        sent, received = tmp_path / "sent", tmp_path / "received"
+        sent.write_bytes(randomness.generator("contract").bytes(50 * make_plan(self.scenario).payload_bytes + 1))
+        jams = ["relay1a:5", f"{DESTINATION}:{self.scenario.stages + 45}"]
+        scenario = self.scenario.replace(send=sent, receive=received, jam=jams)
+        report = await run(scenario)
+        assert received.read_bytes() == sent.read_bytes()
+        assert report.messages_lost >= 2
+        alone = simulate(scenario)
+        assert (report.digest, report.slots, report.lost) == (alone.digest, alone.slots, alone.lost)
