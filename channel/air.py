@@ -28,7 +28,9 @@ class Air:
         self.awaited = [2 if position else 1 for position in transmitters]  # no relay has anything for slot 1
         self._next = dict.fromkeys(self.medium.links, 1)
         self._audience = [[r for r, links in self.medium.links.items() if sender in links] for sender in transmitters]
-        self._blocks: defaultdict[int, dict[int, Block | None]] = defaultdict(dict, {1: dict.fromkeys(transmitters[1:])})
+        self._blocks: defaultdict[int, dict[int, Block | None]] = defaultdict(
+            dict, {1: dict.fromkeys(transmitters[1:])}
+        )
         self._levels: defaultdict[int, dict[str, float | None]] = defaultdict(dict)
         self._served: defaultdict[int, int] = defaultdict(int)
 

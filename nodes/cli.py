@@ -26,7 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("name", metavar="NAME", help="source, relay1a, relay1b, ... or destination")
     member.add_arguments(parser, listens=False)
     parser.add_argument(
-        "--allow-scheme", action="append", metavar="NAME", help="let the plan load this scheme of yours; repeatable"
+        "--allow-scheme",
+        action="append",
+        metavar="NAME",
+        help="let the plan load this scheme of yours; repeatable",
     )
     parser.add_argument("--bridge", metavar="OUT,IN[,PAD]", help="let an outside program be this relay")
     return console.exit_status(parser.prog, lambda: _run(parser, argv))

@@ -33,7 +33,12 @@ _SETUP_JOB, _GRANT_JOB = 0, 1
 
 class Conductor:
     def __init__(
-        self, scenario: Scenario, plan: Plan, dispatcher: Dispatcher, access: Access, on_slot: Callable[[], None]
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        dispatcher: Dispatcher,
+        access: Access,
+        on_slot: Callable[[], None],
     ) -> None:
         self._scenario, self._plan, self._dispatcher, self._on_slot = scenario, plan, dispatcher, on_slot
         self._positions = Schedule(scenario.stages).positions
@@ -44,6 +49,7 @@ class Conductor:
         self._status, self._grant, self._fault = Status(), Grant(0, 0), ""
         self._offered: dict[str, tuple[str, int]] = {}
         self._started: float | None = None
+        self.begun = asyncio.Event()
         self._seconds = 0.0
         self._window_start = 0.0, 0, 0, 0
 
@@ -70,7 +76,11 @@ class Conductor:
                 failure = None
             except (RunError, OSError) as error:
                 failure = str(error)
-            report = self._dispatcher.report(self._status.tx_power, self._seconds, failure)
+            except asyncio.CancelledError:
+                if self._dispatcher.open_ended:  # such a run has no other end, so its report is whole
+                    keep(self._report())
+                raise
+            report = self._report(failure)
             keep(report)
         finally:
             for peer in self._hub.peers:
@@ -80,6 +90,9 @@ class Conductor:
         if failure:
             raise RunError(failure, report)
         return report
+
+    def _report(self, failure: str | None = None) -> Report:
+        return self._dispatcher.report(self._status.tx_power, self._seconds, failure)
 
     def _on_presence(self, topic: str, data: bytes) -> None:
         name = topic.removeprefix("presence/")
@@ -119,6 +132,7 @@ class Conductor:
             if self._started is None and self._everyone_is_here():
                 log.info("all %d radios and the channel are here", len(self._positions))
                 self._started = time.monotonic()
+                self.begun.set()
                 self._on_slot()
                 self.advance()
 
@@ -202,5 +216,7 @@ class Conductor:
     def _explain(self, name: str, now: float) -> str:
         cut_from_us = name in self._hub.peers and now - self._hub.last_heard.get(name, 0) >= self._scenario.timeout / 2
         channel = f"the channel at {self._roster.channel_endpoint}"
-        reason = self._roster.explain(name, f"the orchestrator at {self._hub.endpoint}" if cut_from_us else channel, now)
+        reason = self._roster.explain(
+            name, f"the orchestrator at {self._hub.endpoint}" if cut_from_us else channel, now
+        )
         return reason if self._started is None else f"in slot {self.slot_of(name)}, {reason}"

@@ -36,7 +36,14 @@ class Launcher:
         on_start: Callable[[str, int], None],
     ) -> None:
         self._plan, self._logs, self._extra, self._on_start = plan, logs, extra_arguments, on_start
-        self._common = ["--broker", str(access.broker), "--run-id", access.run_id, "--timeout", str(timeout + 5)]
+        self._common = [
+            "--broker",
+            str(access.broker),
+            "--run-id",
+            access.run_id,
+            "--timeout",
+            str(timeout + 5),
+        ]
         self._processes: list[Process] = []
 
     def _arguments(self, name: str) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from twinhop import values
 from twinhop.scenario import SETTINGS, Scenario, overridden, read_setting
-from twinhop.scenario_file import COMMAND_KEYS, read_settings
+from twinhop.scenario_file import COMMAND_KEYS, SWEEP, read_settings
 
 
 @dataclass(frozen=True)
@@ -52,4 +52,5 @@ def request(arguments: argparse.Namespace) -> Request:
     steering = {key: given.pop(key) for key in COMMAND_KEYS if key in given}
     if "out" in steering:
         steering["out"] = read_setting("out", values.path, steering["out"])
+    given.pop(SWEEP, None)
     return Request(Scenario(**given), **steering)

@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, redirect_stdout
-from typing import TextIO
+from typing import Never, TextIO
 
 from tqdm import tqdm
 
@@ -63,7 +63,7 @@ class Session:
             write_whole(request.out / OUTPUTS[0], to_toml(self.scenario))
         _warn_of_idle_jams(self.scenario)
         self.dispatcher = Dispatcher(self.scenario, self.plan, traffic)
-        self._bar: tqdm[None] | None = None
+        self._bar: tqdm[Never] | None = None
 
     def tell(self, event: Event) -> None:
         if self._events:
@@ -75,7 +75,12 @@ class Session:
         if self._bar is None:
             pace = 0.1 if sys.stderr.isatty() else 10  # a log gets a line now and then
             self._bar = tqdm(
-                total=tally.expected_messages, unit=" messages", leave=False, mininterval=pace, delay=pace, disable=self._events
+                total=tally.expected_messages,
+                unit=" messages",
+                leave=False,
+                mininterval=pace,
+                delay=pace,
+                disable=self._events,
             )
         self._bar.set_postfix_str(f"{len(tally.lost)} lost", refresh=False)
         self._bar.update(tally.messages - (len(tally.lost) if self.scenario.send else 0) - self._bar.n)
@@ -95,7 +100,11 @@ class Session:
         finally:
             self.tell(Event(report=report))
             if not self._events:
-                print(report.to_json() if self._request.json else summary(report), file=self._results, flush=True)
+                print(
+                    report.to_json() if self._request.json else summary(report),
+                    file=self._results,
+                    flush=True,
+                )
 
 
 def _warn_of_idle_jams(scenario: Scenario) -> None:

@@ -21,7 +21,10 @@ def rates(report: Report) -> list[tuple[str, float]]:
 
 def facts(report: Report) -> list[tuple[str, str]]:
     rows = [
-        ("messages", f"{report.messages_sent} sent, {report.messages_lost} lost, {report.messages_wrong} wrong"),
+        (
+            "messages",
+            f"{report.messages_sent} sent, {report.messages_lost} lost, {report.messages_wrong} wrong",
+        ),
         ("loss", f"{report.loss:.2%} (95% interval {report.loss_low:.2%} to {report.loss_high:.2%})"),
         ("slots", f"{report.slots}, at {report.slots_per_second:.0f} a second"),
         ("highest power", f"{max(report.tx_power.values(), default=0):.3f} of the limit"),

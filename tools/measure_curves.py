@@ -3,19 +3,22 @@
 Each point decodes Gaussian noise about the zero word with the shipped decoder and counts the words that
 come back nonzero. A curve goes on to larger margins until its budget of words yields few errors.
 
-usage: python tools/measure_curves.py [SYMBOLS_A_POINT]
+usage: python tools/measure_curves.py [PREFIX ...]     such as "7 single" or "11 listed 256"; by default all
 """
 
+import itertools
 import json
 import sys
 from pathlib import Path
 
 import numpy as np
 
+from twinhop.files import write_whole
 from twinhop.lattice.codebook import PRIMES, fine_lattice
 from twinhop.lattice.polar import PolarLattice
 from twinhop.randomness import gaussian
 
+SYMBOLS_A_POINT = 8e8
 ENOUGH_ERRORS = 60
 TOO_FEW_ERRORS = 20
 
@@ -25,18 +28,22 @@ def measure(lattice: PolarLattice, margin_db: float, most_words: int) -> tuple[i
     errors = words = 0
     while errors < ENOUGH_ERRORS and words < most_words:
         noise = gaussian(lattice.length, "curve", lattice.prime, str(margin_db), words)
-        point = lattice.nearest(noise * np.float32(deviation * 2**0.5), deviation)
+        point = lattice.decode(noise * np.float32(deviation * 2**0.5), deviation)
         errors += int(point.real.any()) + int(point.imag.any())
         words += 2
     return errors, words
 
 
-def curve(prime: int, length: int, listed: bool, symbols: float) -> list[tuple[float, int, int]]:
+def curve(prime: int, length: int, listed: bool) -> list[tuple[float, int, int]]:
     lattice = fine_lattice(prime, length, listed)
     scale = (length / 16384) ** -0.2
     step = 0.08 * (length / 16384) ** -0.36
-    share = (1 / 8 if listed else 1) * (1 if prime == 7 else 1 / 6) * (3 if length == 16384 else 1)
-    most_words = int(symbols * share * (length / 16384) ** 0.75 / length)
+    share = (
+        ((1 / 2 if length > 4096 else 1 / 5) if listed else 1)
+        * (1 if prime == 7 else 1 / 6)
+        * (3 if length == 16384 else 1)
+    )
+    most_words = int(SYMBOLS_A_POINT * share * (length / 16384) ** 0.75 / length)
     points: list[tuple[float, int, int]] = []
     while not points or points[-1][1] >= TOO_FEW_ERRORS:
         margin_db = round(0.7 * scale + step * (len(points) + (-2 if listed else 1)), 3)
@@ -45,16 +52,14 @@ def curve(prime: int, length: int, listed: bool, symbols: float) -> list[tuple[f
 
 
 def main() -> None:
-    symbols = float(sys.argv[1]) if sys.argv[1:] else 8e8
     target = Path(__file__).parents[1] / "twinhop/lattice/data/curves.json"
-    rows = []
-    for prime in PRIMES:
-        for effort in ("fast", "best"):
-            for length in (2**depth for depth in range(8, 17)):
-                points = curve(prime, length, effort == "best", symbols)
-                rows.append(f'"{prime} {effort} {length}": {json.dumps(points)}')
-                print(rows[-1], flush=True)
-    target.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    for prime, decoder, depth in itertools.product(PRIMES, ("single", "listed"), range(8, 17)):
+        if (key := f"{prime} {decoder} {2**depth}").startswith(tuple(sys.argv[1:]) or ""):
+            points = curve(prime, 2**depth, decoder == "listed")
+            print(key, points, flush=True)
+            curves = json.loads(target.read_text()) | {key: points}
+            rows = [f'"{name}": {json.dumps(rows)}' for name, rows in curves.items()]
+            write_whole(target, "{\n" + ",\n".join(rows) + "\n}\n")
 
 
 if __name__ == "__main__":

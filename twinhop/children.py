@@ -12,7 +12,9 @@ def command(module: str, *arguments: str) -> list[str]:
 
 def environment() -> dict[str, str]:
     """Ours, without the working directory in PYTHONPATH or the settings of a run by hand."""
-    variables = {name: value for name, value in os.environ.items() if not name.startswith("TWINHOP_") or name == "TWINHOP_CACHE"}
+    variables = {
+        name: value for name, value in os.environ.items() if not name.startswith("TWINHOP_") or name == "TWINHOP_CACHE"
+    }
     if Path(__file__).resolve().parents[1] != Path.cwd():
         entries = variables.pop("PYTHONPATH", "").split(os.pathsep)
         if kept := [entry for entry in entries if Path(entry).resolve() != Path.cwd()]:

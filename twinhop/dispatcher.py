@@ -43,6 +43,10 @@ class Dispatcher:
     def expected_messages(self) -> int | None:
         return self._traffic.expected(self._plan.payload_bytes)
 
+    @property
+    def open_ended(self) -> bool:
+        return self._traffic.open_ended
+
     def grants(self) -> Iterator[tuple[int, bytes | None]]:
         """The slots that can be decided now, each with the source's payload, if it has one."""
         while not self.finished and self.granted < self.arrived + WINDOW:
@@ -78,6 +82,8 @@ class Dispatcher:
             return
         self.messages += 1
         self._unsettled.append((self.arrived, parcel, payload))
+        if self._traffic.open_ended:  # it follows the wall clock anyway, so waiting would only add delay
+            self._settle(self.arrived)
         if payload is not None:
             self._digest.update(self.arrived.to_bytes(8, "little") + payload)
             self._last_success = self.arrived

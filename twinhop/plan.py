@@ -19,10 +19,6 @@ class Goal(Struct, frozen=True):
     effort: str = "fast"
     target_loss: float = 0.01
 
-    @property
-    def listed(self) -> bool:
-        return self.effort == "best"
-
 
 class Design(Struct, frozen=True, kw_only=True):
     """A scheme's answer to a goal."""

@@ -87,7 +87,10 @@ class RunningChain:
 @asynccontextmanager
 async def start(scenario: Scenario, out: str | os.PathLike[str] | None = None) -> AsyncIterator[RunningChain]:
     """Launch the broker, the channel and every radio, and enter once all are there. Leaving ends them all."""
-    with tempfile.TemporaryDirectory(prefix="twinhop-") as folder, open(Path(folder, "errors"), "wb") as errors:
+    with (
+        tempfile.TemporaryDirectory(prefix="twinhop-") as folder,
+        open(Path(folder, "errors"), "wb") as errors,
+    ):
         (file := Path(folder, "scenario.toml")).write_text(to_toml(scenario), "utf-8")
         process = await asyncio.create_subprocess_exec(
             *children.command("orchestrator", "run", str(file), "--events", *([f"--out={out}"] if out else [])),

@@ -57,7 +57,10 @@ class Scenario:
 
     scheme: str = _setting("cof", _scheme, "NAME", f"{', '.join(schemes.BUILT_IN)}, auto, or module:Class")
     stages: int = _setting(
-        None, values.whole(1, MOST_STAGES), "K", f"relay stages, 1 to {MOST_STAGES} (default {DEFAULT_STAGES})"
+        None,
+        values.whole(1, MOST_STAGES),
+        "K",
+        f"relay stages, 1 to {MOST_STAGES} (default {DEFAULT_STAGES})",
     )
     snr_db: float = _setting(20.0, values.real(-10, MOST_SNR_DB, "dB"), "X", "power limit over noise, in dB")
     gamma: float | None = _setting(
@@ -67,7 +70,10 @@ class Scenario:
         None, values.several(values.gain(0, MOST_GAMMA)), "LIST", "instead of gamma: K complex amplitudes"
     )
     gains: tuple[complex, ...] | None = _setting(
-        None, values.several(values.gain(0.001, 100)), "LIST", "K + 1 complex amplitudes, one a hop (default all 1)"
+        None,
+        values.several(values.gain(0.001, 100)),
+        "LIST",
+        "K + 1 complex amplitudes, one a hop (default all 1)",
     )
     block: int = _setting(16384, values.power_of_two(256, 65536), "N", "samples a slot: a power of two, 256 to 65536")
     effort: str = _setting("fast", values.choice("fast", "best"), "fast|best", "best adds list decoding")
@@ -140,7 +146,7 @@ class Scenario:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Scenario":
-        """Read a scenario file. Keys that only steer the command (`out`, `json`, `in_process`) are passed over."""
+        """Read a scenario file. What only steers a command (`out`, `json`, `in_process`, `[sweep]`) is passed over."""
         from twinhop.scenario_file import read_settings
 
         return cls(**{key: value for key, value in read_settings(Path(path)).items() if key in SETTINGS})
@@ -148,7 +154,12 @@ class Scenario:
 
 SETTINGS = {field.name: field for field in dataclasses.fields(Scenario)}
 
-_RULES_OUT = {"gamma": ["gammas"], "gammas": ["gamma"], "messages": ["send", "receive"], "send": ["messages", "errors"]}
+_RULES_OUT = {
+    "gamma": ["gammas"],
+    "gammas": ["gamma"],
+    "messages": ["send", "receive"],
+    "send": ["messages", "errors"],
+}
 
 
 def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

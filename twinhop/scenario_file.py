@@ -4,6 +4,7 @@ import codecs
 import difflib
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,14 @@ from twinhop.scenario import SETTINGS, Scenario, read_setting
 
 FORMAT = 1
 MOST_BYTES = 1 << 20
+SWEEP = "sweep"
+"""The section of lists that `twinhop sweep` reads and other commands pass over."""
 
-COMMAND_KEYS: dict[str, values.Reader[Any]] = {"in_process": values.flag, "json": values.flag, "out": values.path}
+COMMAND_KEYS: dict[str, values.Reader[Any]] = {
+    "in_process": values.flag,
+    "json": values.flag,
+    "out": values.path,
+}
 """Keys that steer the command and leave the result alone."""
 
 _READERS = {key: field.metadata["read"] for key, field in SETTINGS.items()} | COMMAND_KEYS
@@ -57,11 +64,21 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}: {line.strip()[:80]!r}. {hint}") from None
 
 
+def _plain(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def unknown_key(key: str, known: Collection[str]) -> InputError:
+    close = difflib.get_close_matches(key, known, 1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+    return InputError(f"unknown key {key!r}; {hint}")
+
+
 def read_settings(path: Path) -> dict[str, Any]:
     """The file's keys with clean values. Relative paths start from the file's folder."""
     table: dict[str, Any] = {}
     for written, value in _parse(path).items():
-        key = written.strip().lower().replace("-", "_")
+        key = _plain(written)
         key = "gammas" if key == "gamma" and isinstance(value, list) else key
         if key in table:
             raise InputError(f"{path}: {key} is given twice")
@@ -75,12 +92,14 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def _clean(key: str, value: Any, folder: Path) -> Any:
+    if isinstance(value, dict):
+        if key != SWEEP:
+            raise InputError(f"[{key}]: the only section is [{SWEEP}]; put other keys at the top")
+        if len(axes := {_plain(axis): listed for axis, listed in value.items()}) < len(value):
+            raise InputError(f"[{SWEEP}] gives a key twice")
+        return axes
     if key not in _READERS:
-        if isinstance(value, dict):
-            raise InputError(f"[{key}]: a scenario has no sections; put its keys at the top")
-        close = difflib.get_close_matches(key, _READERS, 1)
-        hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(_READERS)}"
-        raise InputError(f"unknown key {key!r}; {hint}")
+        raise unknown_key(key, _READERS)
     if _READERS[key] is values.path and isinstance(value, str) and value and not value.startswith("~"):
         value = folder / value
     return read_setting(key, _READERS[key], value)

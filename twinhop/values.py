@@ -10,6 +10,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -35,9 +36,10 @@ def _number(value: Any, unit: str = "") -> float:
             raise ValueError(f"expected a number{f' (in {unit})' if unit.isalpha() else ''}") from None
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError("expected a number")
-    if not abs(value) < 1e300:
-        raise ValueError("expected a finite number")
-    return float(value) + 0.0
+    with suppress(OverflowError):
+        if math.isfinite(number := float(value)):
+            return number + 0.0  # no negative zero
+    raise ValueError("expected a finite number")
 
 
 def real(low: float, high: float, unit: str = "") -> Reader[float]:

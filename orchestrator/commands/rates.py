@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from typing import Any
 
 from orchestrator import options
 from twinhop import theory, values
@@ -40,12 +41,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     settings = options.settings(arguments)
-    given = {key: read_setting(key, read, settings[key]) for key, read in _READERS.items() if key in settings}
+    given: dict[str, Any] = {
+        key: read_setting(key, read, settings[key]) for key, read in _READERS.items() if key in settings
+    }
     if "gamma" in given and "gammas" in given:
         raise InputError("give gamma or gammas, not both")
     links = given.get("gains"), given.get("gammas")
     stages = count_stages(given.get("stages"), *links, MOST_DIFFERENT_STAGES if any(links) else MOST_STAGES)
-    rates = theory.rates(make_chain(given.get("snr_db", SETTINGS["snr_db"].default), stages, given.get("gamma"), *links))
+    rates = theory.rates(
+        make_chain(given.get("snr_db", SETTINGS["snr_db"].default), stages, given.get("gamma"), *links)
+    )
     if settings.get("json"):
         print(json.dumps(rates))
         return

@@ -20,7 +20,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--broker-port", metavar="PORT", default=0, help="for watching the live figures (default any)")
     parser.add_argument("--run-id", metavar="ID", help="the run's name in MQTT topics (default random)")
     parser.add_argument(
-        "--bridge", action="append", metavar="RELAY=OUT,IN[,PAD]", help="let an outside program be a relay; repeatable"
+        "--bridge",
+        action="append",
+        metavar="RELAY=OUT,IN[,PAD]",
+        help="let an outside program be a relay; repeatable",
     )
     parser.add_argument("--events", action="store_true", help=argparse.SUPPRESS)
 

@@ -34,7 +34,11 @@ def render(report: Report, scenario: Scenario, plan: Plan) -> str:
         for name, position in schedule.positions.items()
     }
     links = [
-        (*places[schedule.transmitter(position, slot)], *places[schedule.listener(position + 1, slot)], slot % 2)
+        (
+            *places[schedule.transmitter(position, slot)],
+            *places[schedule.listener(position + 1, slot)],
+            slot % 2,
+        )
         for position in range(report.stages + 1)
         for slot in (1, 2)
     ]

@@ -66,6 +66,19 @@ def lift(samples: Floats, real: NDArray[np.int8], imaginary: NDArray[np.int8], p
 
 
 @kernel
+def misfit(part: Floats, word: NDArray[np.int8], prime: int, far: float) -> tuple[float, int]:
+    """The squared distance from `part` to the codeword modulo the prime, and how many samples are `far` from it."""
+    period, reciprocal, limit = np.float32(prime), np.float32(1 / prime), np.float32(far * far)
+    energy = outliers = 0  # in whole numbers, whose sum does not depend on the order
+    for i in range(part.size):
+        offset = part[i] - np.float32(word[i])
+        offset -= period * np.rint(offset * reciprocal)
+        energy += np.int32(offset * offset * np.float32(1 << 20))
+        outliers += offset * offset > limit
+    return energy / (1 << 20), outliers
+
+
+@kernel
 def group(inputs: Floats, places: NDArray[np.uint32], step: int, radix: int, groups: NDArray[np.float64]) -> None:
     """Read the digits `inputs[places] / step mod radix` into numbers: one a column of `places`."""
     for column in range(groups.size):

@@ -49,7 +49,14 @@ def _first(prime: int, work: Memory, left: Scalar, right: Scalar, to: Scalar) ->
 
 @inline
 def _second(
-    prime: int, work: Memory, left: Scalar, right: Scalar, to: Scalar, words: Memory, at: Scalar, table: Memory
+    prime: int,
+    work: Memory,
+    left: Scalar,
+    right: Scalar,
+    to: Scalar,
+    words: Memory,
+    at: Scalar,
+    table: Memory,
 ) -> None:
     pair = _followed(prime, work + left, table), _followed(prime, work + right, table)
     (work + to).write(about_second(*pair, (words + at)[0]))
@@ -63,7 +70,14 @@ def _freeze(work: Memory, tile: Scalar, scores: Memory, words: Memory, at: Scala
 
 @inline
 def _extend(
-    prime: int, work: Memory, at: Scalar, scores: Memory, table: Memory, words: Memory, parents: Memory, to: Scalar
+    prime: int,
+    work: Memory,
+    at: Scalar,
+    scores: Memory,
+    table: Memory,
+    words: Memory,
+    parents: Memory,
+    to: Scalar,
 ) -> Vector:
     """Give each path its likeliest symbol. True if some runner-up beats the worst path."""
     tile, numbers = _followed(prime, work + at, table), table[_ORIGIN]
@@ -108,7 +122,11 @@ def _reset_origins(table: Memory, lineage: Memory) -> None:
 
 @kernel
 def _fork(
-    scores: NDArray[np.float32], table: NDArray[np.int32], words: NDArray[np.int8], parents: NDArray[np.int8], at: int
+    scores: NDArray[np.float32],
+    table: NDArray[np.int32],
+    words: NDArray[np.int8],
+    parents: NDArray[np.int8],
+    at: int,
 ) -> None:
     """Replace the worst paths by the best runners-up, for as long as that is a gain."""
     while True:

@@ -25,9 +25,7 @@ def _first(prime: int, work: Memory, left: Scalar, right: Scalar, to: Scalar) ->
 
 
 @inline
-def _second(
-    prime: int, work: Memory, left: Scalar, right: Scalar, to: Scalar, word: Memory, at: Scalar
-) -> None:
+def _second(prime: int, work: Memory, left: Scalar, right: Scalar, to: Scalar, word: Memory, at: Scalar) -> None:
     (work + to).write(about_second((work + left).rows(prime), (work + right).rows(prime), (word + at)[0]))
 
 

@@ -10,10 +10,9 @@ import numpy as np
 from msgspec import Struct
 
 from twinhop import randomness
-from twinhop.lattice.code import Code, build, coarse_lattice, quantiser, second_moment
+from twinhop.lattice.code import Code, build, second_moment
 from twinhop.lattice.nested import NestedPair, coset_bits
 from twinhop.lattice.packing import Conversion, slack_bits
-from twinhop.lattice.polar import PolarLattice
 from twinhop.samples import Block
 
 _FINEST_CELL = 0.42  # below this deviation the quantiser is too near plain rounding and loses shape
@@ -25,20 +24,14 @@ class Bins(Struct, frozen=True):
     distortion: float  # mean squared error, relative to the power of the sender's word
 
 
-def _lattices(sender: Code, fine_free: int) -> tuple[PolarLattice, PolarLattice]:
-    coarse = coarse_lattice(sender.prime, sender.length, sender.listed, sender.coarse_free)
-    return quantiser(sender.prime, sender.listed, fine_free, coarse.free), coarse
-
-
 def design_bins(sender: Code, bits: float) -> Bins:
     """The finest quantiser whose bin numbers fit in `bits`."""
-    bits -= slack_bits(bits)
-    ratio = 2 ** (bits / sender.length / 2)
-    cell = coarse_lattice(sender.prime, sender.length, sender.listed, sender.coarse_free).deviation
-    multiple = min(math.ceil(_FINEST_CELL * ratio / cell), math.floor(ratio))
-    spare = bits - coset_bits(sender.prime, sender.length, multiple, 0)
-    free = min(sender.length, sender.coarse_free + int(spare / (2 * math.log2(sender.prime))))
-    moment = second_moment(_lattices(sender, free)[0])
+    family, bits = sender.family, bits - slack_bits(bits)
+    ratio = 2 ** (bits / family.length / 2)
+    multiple = min(math.ceil(_FINEST_CELL * ratio / sender.coarse.deviation), math.floor(ratio))
+    spare = bits - coset_bits(family.prime, family.length, multiple, 0)
+    free = min(family.length, sender.coarse_free + int(spare / (2 * math.log2(family.prime))))
+    moment = second_moment(family.quantiser(free, sender.coarse.free))
     return Bins(multiple, free, moment * (sender.multiple / multiple) ** 2 / sender.moment)
 
 
@@ -46,7 +39,8 @@ class Binner:
     """Maps an estimate of the sender's unit-power word to a point of the `carrier` code, and back."""
 
     def __init__(self, sender: Code, bins: Bins, carrier: Code) -> None:
-        self._pair = NestedPair(*_lattices(sender, bins.fine_free), bins.multiple)
+        quantiser = sender.family.quantiser(bins.fine_free, sender.coarse.free)
+        self._pair = NestedPair(quantiser, sender.coarse, bins.multiple)
         self._carrier = build(carrier).pair
         self._scale = math.sqrt(sender.moment) * bins.multiple / sender.multiple
         self._remap = Conversion(self._pair.numbering, self._carrier.numbering)

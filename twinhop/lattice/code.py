@@ -1,10 +1,11 @@
 """A nested lattice code: bytes to points, points to unit-power blocks, and back."""
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from twinhop import randomness
 from twinhop.lattice.codebook import fine_lattice, quantising_set
@@ -13,32 +14,49 @@ from twinhop.lattice.packing import Conversion, Numbering
 from twinhop.lattice.polar import PolarLattice
 from twinhop.samples import Block, power
 
-LONGEST_LISTED_SHAPING = 4096
-"""On longer words a list in the quantiser would gain under 0.09 dB and double the cost of `best`."""
+
+class Family(Struct, frozen=True):
+    """What the codes of all rates have in common."""
+
+    prime: int
+    length: int
+    list_decoding: bool
+    list_shaping: bool
+
+    @property
+    def fine(self) -> PolarLattice:
+        return fine_lattice(self.prime, self.length, self.list_decoding)
+
+    def quantiser(self, count: int, preferred: NDArray[np.bool_]) -> PolarLattice:
+        return PolarLattice(self.prime, quantising_set(self.prime, count, preferred), self.list_shaping)
 
 
 class Code(Struct, frozen=True):
     """Everything that a host needs to build the same code as every other."""
 
-    prime: int
-    length: int
-    listed: bool
+    family: Family
     multiple: int
     coarse_free: int
     message_bytes: int
     moment: float  # the mean power of a shaped word, in the fine lattice's units
 
     @property
+    def coarse(self) -> PolarLattice:
+        return coarse_lattice(self.family, self.multiple, self.coarse_free)
+
+    @property
     def bits(self) -> float:
-        free = int(fine_lattice(self.prime, self.length, self.listed).free.sum())
-        return coset_bits(self.prime, self.length, self.multiple, free - self.coarse_free)
+        extra_free = int(self.family.fine.free.sum()) - self.coarse_free
+        return coset_bits(self.family.prime, self.family.length, self.multiple, extra_free)
 
 
-def quantiser(prime: int, listed: bool, count: int, preferred: np.ndarray) -> PolarLattice:
-    free = quantising_set(prime, count, preferred)
-    return PolarLattice(prime, free, listed and free.size <= LONGEST_LISTED_SHAPING)
+@lru_cache(maxsize=256)
+def coarse_lattice(family: Family, multiple: int, count: int) -> PolarLattice:
+    """Its free inputs must be among the fine lattice's, unless m alone puts it inside pZ."""
+    return family.quantiser(count, family.fine.free | (multiple % family.prime == 0))
 
 
+@lru_cache(maxsize=256)
 def second_moment(lattice: PolarLattice) -> float:
     """The mean power of the quantiser's error, measured on 2**17 fixed samples, to about 0.05%."""
     errors = []
@@ -48,26 +66,12 @@ def second_moment(lattice: PolarLattice) -> float:
     return float(f"{np.mean(errors):.4g}")
 
 
-@lru_cache(maxsize=256)
-def coarse_lattice(prime: int, length: int, listed: bool, count: int) -> PolarLattice:
-    return quantiser(prime, listed, count, fine_lattice(prime, length, listed).free)
-
-
-@cache
-def coarse_moment(prime: int, length: int, listed: bool, count: int) -> float:
-    return second_moment(coarse_lattice(prime, length, listed, count))
-
-
 class LatticeCode:
     """Transmit (point + dither) mod coarse. Receive: remove the dither, find the nearest fine point."""
 
     def __init__(self, code: Code) -> None:
-        self.length = code.length
-        self.pair = NestedPair(
-            fine_lattice(code.prime, code.length, code.listed),
-            coarse_lattice(code.prime, code.length, code.listed, code.coarse_free),
-            code.multiple,
-        )
+        self.length = code.family.length
+        self.pair = NestedPair(code.family.fine, code.coarse, code.multiple)
         self.scale = math.sqrt(code.moment)  # lattice units in a unit-power block
         self._bytes = Conversion(Numbering.of_bytes(code.message_bytes), self.pair.numbering)
 
@@ -95,7 +99,7 @@ class LatticeCode:
         deviation = min(max(self.scale * math.sqrt(error / 2), 0.7 * cell), cell)
         estimate = heard * np.complex64(weight * self.scale)
         estimate -= dither
-        return self.pair.fine.nearest(estimate, deviation)
+        return self.pair.fine.decode(estimate, deviation)
 
 
 @lru_cache(maxsize=80)

@@ -17,7 +17,7 @@ _TRUSTED_ERRORS = 8
 
 @cache
 def measurements() -> dict[str, list[tuple[float, int, int]]]:
-    """(margin, wrong words, words) for each "prime effort length"."""
+    """(margin, wrong words, words) for each "prime decoder length"."""
     return dict(json.loads((resources.files(__package__) / "data/curves.json").read_text()))
 
 
@@ -29,7 +29,7 @@ def _curve(prime: int, length: int, listed: bool) -> tuple[NDArray[np.float64], 
     on parallel to its union bound, which falls more slowly than the truth. A list's curve goes on parallel
     to the single path's, from the same error rate.
     """
-    points = np.array(measurements()[f"{prime} {'best' if listed else 'fast'} {length}"])
+    points = np.array(measurements()[f"{prime} {'listed' if listed else 'single'} {length}"])
     margins, errors, words = points[points[:, 1] >= _TRUSTED_ERRORS].T
     logs = np.minimum.accumulate(np.log(np.minimum((errors + np.sqrt(errors)) / words, 1)))
     if listed:

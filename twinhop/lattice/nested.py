@@ -1,8 +1,10 @@
 """A fine polar lattice, a coarse one inside it, and the digits that name the cosets."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from twinhop.kernels import integers
 from twinhop.kernels.beliefs import MULTIPLIER
@@ -17,23 +19,24 @@ def coset_bits(prime: int, length: int, multiple: int, extra_free: int) -> float
 
 
 class NestedPair:
-    """fine = L(f) contains coarse = m L(c), where c is a subset of f.
+    """fine = L(f) contains coarse = m L(c), where c is a subset of f or p divides m.
 
     A coset's digits are the inputs u of the polar transform, taken modulo the coarse lattice. So the
     digits of a sum of points are the sums of their digits, which is what compute-and-forward needs.
     """
 
     def __init__(self, fine: PolarLattice, coarse: PolarLattice, multiple: int) -> None:
-        if (coarse.free & ~fine.free).any():
+        if multiple % fine.prime and (coarse.free & ~fine.free).any():
             raise ValueError("the coarse lattice is not inside the fine one")
         load_kernels()
         self.fine, self.coarse, self.multiple = fine, coarse, multiple
         self.period = fine.prime * multiple  # every multiple of it is a coarse point
         in_fine, in_coarse = np.repeat(fine.free, 2), np.repeat(coarse.free, 2)
         kinds = [
-            (np.flatnonzero(in_coarse), 1, multiple),
+            (np.flatnonzero(in_fine & in_coarse), 1, multiple),
             (np.flatnonzero(in_fine & ~in_coarse), 1, self.period),
-            (np.flatnonzero(~in_fine), fine.prime, multiple),
+            (np.flatnonzero(~in_fine & ~in_coarse), fine.prime, multiple),
+            (np.flatnonzero(~in_fine & in_coarse), fine.prime, multiple // fine.prime),
         ]
         self.numbering = Numbering(2 * fine.length, kinds)
 
@@ -49,10 +52,11 @@ class NestedPair:
         integers.transform(values, -MULTIPLIER[self.fine.prime], self.period)
         return values
 
-    def reduced(self, point: np.ndarray) -> Block:
+    def reduced(self, point: NDArray[Any]) -> Block:
         """A point of the same coset with small coordinates."""
         parts = point.view(point.real.dtype)
-        return (parts - self.period * np.rint(parts * (1 / self.period))).astype(np.float32).view(np.complex64)
+        residues: NDArray[np.floating] = parts - self.period * np.rint(parts * (1 / self.period))
+        return residues.astype(np.float32, copy=False).view(np.complex64)
 
     def modulo_coarse(self, samples: Block) -> Block:
         scaled = (samples.view(np.float32) * np.float32(1 / self.multiple)).view(np.complex64)

@@ -30,7 +30,7 @@ class Numbering:
         radices = [np.zeros(0, np.int64)]
         count = 0
         for places, step, radix in kinds:
-            if radix == 1:
+            if radix <= 1:
                 continue
             rows = int(_GROUP_BITS / np.log2(radix))
             whole = places.size - places.size % rows

@@ -6,8 +6,8 @@ I and Q are two words of the same real lattice, so the complex lattice is closed
 
 import math
 import threading
-from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from twinhop.kernels.simd import LANES
 from twinhop.samples import Block
 
 _GAUSSIAN_CELL = math.sqrt(2 * math.pi * math.e)
+_FALSE_ALARMS = 0.02  # of each of the two tests that send a word to the list decoder
 
 
 def cell_deviation(prime: int, length: int, free: int) -> float:
@@ -38,47 +39,49 @@ def _aligned(count: int, dtype: type[np.generic]) -> NDArray[Any]:
     return spare[skip : skip + count]
 
 
+class _Workspace:
+    """One thread's scratch arrays, which are too large to allocate for each word."""
+
+    def __init__(self, prime: int, length: int) -> None:
+        self.field, self._length = tuple(range(prime)), length
+        self.part = _aligned(length, np.float32)
+        self.root = _aligned((2 * length + 4 * LANES) * prime, np.float32)
+        self.codewords = [_aligned(length + 2 * LANES, np.int8) for _ in "IQ"]
+
+    @cached_property
+    def for_list(self) -> tuple[NDArray[Any], ...]:
+        paths = self._length * LANES
+        return (
+            _aligned(paths * len(self.field), np.float32),
+            _aligned(paths, np.int8),
+            _aligned(paths, np.int8),
+            _aligned(LANES, np.int8),
+            _aligned(2 * LANES, np.float32),
+            _aligned(listing.TABLE_ROWS * LANES, np.int32),
+        )
+
+
 @lru_cache(maxsize=8)
-def _searcher(prime: int, length: int, listed: bool, thread: int) -> Callable[..., Block]:
-    """The search with its scratch arrays, which are too large to allocate for each word."""
-    field = tuple(range(prime))
-    part = _aligned(length, np.float32)
-    root = _aligned((2 * length + 4 * LANES) * prime, np.float32)
-    codewords = [_aligned(length + 2 * LANES, np.int8) for _ in "IQ"]
-    paths = length * LANES if listed else 0
-    scratch = (
-        _aligned(paths * prime, np.float32),
-        _aligned(paths, np.int8),
-        _aligned(paths, np.int8),
-        _aligned(LANES, np.int8),
-        _aligned(2 * LANES, np.float32),
-        _aligned(listing.TABLE_ROWS * LANES, np.int32),
-    )
-
-    def nearest(samples: Block, free_before: NDArray[np.int32], deviation: float) -> Block:
-        interleaved, point = samples.view(np.float32), np.empty(length, np.complex64)
-        for index, word in enumerate(codewords):
-            integers.take_part(interleaved, index, part)
-            successive.observe(field, part, deviation, root)
-            if listed:
-                listing.search_list(field, free_before, root, *scratch, word)
-            else:
-                successive.search(field, free_before, root, word)
-        integers.lift(interleaved, codewords[0], codewords[1], prime, point.view(np.float32))
-        return point
-
-    return nearest
+def _workspace(prime: int, length: int, thread: int) -> _Workspace:
+    return _Workspace(prime, length)
 
 
 @cache
 def _load_kernels(prime: int, listed: bool) -> None:
     with kernel_cache.exclusive():
-        free_before = np.maximum(np.arange(2 * LANES + 1, dtype=np.int32) - LANES, 0)
-        _searcher(prime, 2 * LANES, listed, threading.get_ident())(np.zeros(2 * LANES, np.complex64), free_before, 1.0)
+        space, free_before = _Workspace(prime, 32), np.maximum(np.arange(33, dtype=np.int32) - 16, 0)
+        samples, word = np.zeros(64, np.float32), space.codewords[0]
+        integers.take_part(samples, 0, space.part)
+        successive.observe(space.field, space.part, 1.0, space.root)
+        successive.search(space.field, free_before, space.root, word)
+        integers.lift(samples, word, word, prime, samples.copy())
+        if listed:
+            integers.misfit(space.part, word, prime, 1.0)
+            listing.search_list(space.field, free_before, space.root, *space.for_list, word)
 
 
 class PolarLattice:
-    """L(free) on I and on Q. `listed` follows sixteen paths through the search instead of one.
+    """L(free) on I and on Q. With `listed`, searches may follow sixteen paths instead of one.
 
     >>> lattice = PolarLattice(7, np.zeros(32, bool))  # nothing free: the multiples of 7
     >>> complex(lattice.nearest(np.full(32, 5 + 15j, np.complex64), deviation=1.0)[0])
@@ -92,11 +95,38 @@ class PolarLattice:
         self._free_before = np.concatenate(([0], np.cumsum(free))).astype(np.int32)
         self.deviation = cell_deviation(prime, self.length, int(free.sum()))
         self._listed = bool(listed and free.any() and not free.all())
+        self._outlier = NormalDist().inv_cdf(1 - _FALSE_ALARMS / (2 * self.length))
+        self._most_energy = self.length + NormalDist().inv_cdf(1 - _FALSE_ALARMS) * math.sqrt(2 * self.length)
         _load_kernels(prime, self._listed)
 
     def nearest(self, samples: Block, deviation: float) -> Block:
         """A lattice point close to `samples`, taken to lie `deviation` from one in each real dimension."""
+        return self._search(samples, float(deviation), hopeful=not self._listed)
+
+    def decode(self, samples: Block, deviation: float) -> Block:
+        """As `nearest`, for a lattice point plus Gaussian noise of that deviation.
+
+        One path nearly always finds the point, and a miss leaves more behind than such noise explains. So
+        the list, which costs sixteen times as much, is tried only then. In a short word a miss can hide.
+        """
+        return self._search(samples, float(deviation), hopeful=not self._listed or self.length > 4096)
+
+    def _search(self, samples: Block, deviation: float, hopeful: bool) -> Block:
         if samples.shape != (self.length,):
             raise ValueError(f"expected {self.length} samples, not an array of shape {samples.shape}")
-        search = _searcher(self.prime, self.length, self._listed, threading.get_ident())
-        return search(np.ascontiguousarray(samples, np.complex64), self._free_before, float(deviation))
+        space = _workspace(self.prime, self.length, threading.get_ident())
+        interleaved = np.require(samples, np.complex64, "CW").view(np.float32)
+        for index, word in enumerate(space.codewords):
+            integers.take_part(interleaved, index, space.part)
+            successive.observe(space.field, space.part, deviation, space.root)
+            if hopeful:
+                successive.search(space.field, self._free_before, space.root, word)
+            if self._listed and not (hopeful and self._explains(space.part, word, deviation)):
+                listing.search_list(space.field, self._free_before, space.root, *space.for_list, word)
+        point = np.empty(self.length, np.complex64)
+        integers.lift(interleaved, space.codewords[0], space.codewords[1], self.prime, point.view(np.float32))
+        return point
+
+    def _explains(self, part: NDArray[np.float32], word: NDArray[np.int8], deviation: float) -> bool:
+        energy, outliers = integers.misfit(part, word, self.prime, self._outlier * deviation)
+        return not outliers and energy <= self._most_energy * deviation**2

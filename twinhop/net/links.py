@@ -82,7 +82,10 @@ class Spoke(_Link):
         super().__init__(zmq.DEALER, name, session)
         if keys.server and keys.client:
             self._socket.curve_serverkey = _public(keys.server)
-            self._socket.curve_publickey, self._socket.curve_secretkey = _public(keys.client), z85.encode(keys.client)
+            self._socket.curve_publickey, self._socket.curve_secretkey = (
+                _public(keys.client),
+                z85.encode(keys.client),
+            )
         self._socket.ipv6 = "[" in endpoint
         self._socket.connect(endpoint)
         self._stir()

@@ -43,7 +43,7 @@ class AmplifyForward(CodedScheme):
     @classmethod
     def design(cls, chain: Chain, goal: Goal) -> Design:
         theory = amplifiers(chain)
-        code = fit_code(goal, lambda _: (Hop(theory.predicted_rate, REST_EVERY / 2),))
+        code = fit_code(goal, lambda _: (Hop(theory.predicted_rate, REST_EVERY / 2),), list_decoding=True)
         return Design(
             message_bytes=code.message_bytes,
             theory_rate=theory.plain_rate,
@@ -68,7 +68,10 @@ class AmplifyForward(CodedScheme):
     def receive(self, origin: int, heard: Block) -> bytes:
         chain = self.plan.chain
         if self._signals is None or self.plan.starts_burst(origin):
-            self._signals, self._covariance = np.zeros((self.stages, heard.size), np.complex64), 0 * self._covariance
+            self._signals, self._covariance = (
+                np.zeros((self.stages, heard.size), np.complex64),
+                0 * self._covariance,
+            )
         signals, last = self._signals, chain.gains[-1]
         signals *= np.array(chain.gammas, np.complex64)[:, None]
         self._ripple(signals)

@@ -10,7 +10,8 @@ from twinhop.schemes.base import Scheme
 from twinhop.theory.equations import Equation, equation
 
 REST_EVERY = 40
-"""For schemes in which one error spoils all that follows: a rest costs 2.5%, an error 20 messages on average."""
+"""For schemes in which one error spoils all that follows. A rest costs 2.5% and an error 20 messages on
+average, so these schemes use the list decoder at either effort."""
 
 
 class CodedScheme(Scheme):

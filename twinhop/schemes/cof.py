@@ -57,11 +57,11 @@ def _design(chain: Chain, goal: Goal, allocations: list[allocation.Allocation], 
         return max(choices, key=lambda choice: round(min(choice.hops(period)).limit, 3))
 
     code = fit_code(goal, lambda period: best(period).hops(period))
-    period = code.prime * code.multiple
+    period = code.family.prime * code.multiple
     chosen, ideal = best(period), min(best(1).hops(1)).limit
     equations = chosen.equations(period)
     pairs = dict.fromkeys(f"({_integer(found.previous)}, {_integer(found.sibling)})" for found in equations)
-    note = f"equation {' or '.join(pairs)} over F{code.prime}"
+    note = f"equation {' or '.join(pairs)} over F{code.family.prime}"
     if (shortfall := ideal - min(chosen.hops(period)).limit) > 0.005:
         note += f"; the best equation cannot be inverted, and this one is {shortfall:.2f} bit worse"
     return Design(

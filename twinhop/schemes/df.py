@@ -63,7 +63,7 @@ class DecodeForward(CodedScheme):
 
     @classmethod
     def design(cls, chain: Chain, goal: Goal) -> Design:
-        amplitudes, stages, limit = [1 + 0j], [], math.sqrt(chain.snr)
+        amplitudes, stages, limit = [1 + 0j], list[Stage](), math.sqrt(chain.snr)
         for gain, gamma in zip(chain.gains, chain.gammas, strict=False):
             coefficients, phase = balanced_equation(limit * abs(gain), limit * abs(gamma))
             amplitudes.append(cmath.rect(1, phase + cmath.phase(gain * amplitudes[-1]) - cmath.phase(gamma)))

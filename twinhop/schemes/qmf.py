@@ -4,7 +4,10 @@ A relay scales what it hears, sibling and all, quantises it, and forwards the bi
 code. The destination peels the stages from the last to the first. It knows each sibling's signal from
 the origin before, subtracts it from the bin, and decodes the word of the stage below. That word's noise
 is the hop's own plus the distortion, so with ideal codes 2**-R[k-1] = 1 / (1 + SNR) + 2**-R[k]: the same
-total rate as the paper's Wyner-Ziv form. A wrong word spoils the side information until the next rest.
+total rate as the paper's Wyner-Ziv form.
+
+A wrong word spoils the word below it at this origin and the next, but never its own successor. So, as in
+compute-and-forward, an error costs at most K + 1 messages.
 """
 
 import math
@@ -18,7 +21,7 @@ from twinhop.lattice.code import Code
 from twinhop.lattice.fitting import Hop, fit_code
 from twinhop.plan import Design, Goal, Plan
 from twinhop.samples import Block
-from twinhop.schemes.coded import REST_EVERY, CodedScheme
+from twinhop.schemes.coded import CodedScheme
 from twinhop.theory.bounds import capacity
 from twinhop.theory.equations import Equation, equation
 from twinhop.theory.quantising import qmf_rate
@@ -48,8 +51,8 @@ class QuantiseForward(CodedScheme):
     @classmethod
     def design(cls, chain: Chain, goal: Goal) -> Design:
         def fit(limit: float, goal: Goal) -> Code:
-            """All K + 1 searches share the allowed loss equally."""
-            return fit_code(goal, lambda _: (Hop(limit, REST_EVERY / 2),) * (chain.stages + 1))
+            """All K + 1 searches get the same margin."""
+            return fit_code(goal, lambda _: tuple(Hop(limit, cost) for cost in range(1, chain.stages + 2)))
 
         unforced = structs.replace(goal, message_bytes=None)
         *snrs, last = chain.hop_snrs()
@@ -68,8 +71,7 @@ class QuantiseForward(CodedScheme):
         return Design(
             message_bytes=codes[0].message_bytes,
             theory_rate=cls.theory_rate(chain),
-            reach=REST_EVERY - 1,
-            rest_every=REST_EVERY,
+            reach=chain.stages + 1,
             details=Details(tuple(codes), tuple(amplitudes), tuple(bins)),
         )
 
@@ -87,8 +89,6 @@ class QuantiseForward(CodedScheme):
         return self.transmit(stage, origin, binner.quantise(heard, alone.weight, dither))
 
     def receive(self, origin: int, heard: Block) -> bytes:
-        if self.plan.starts_burst(origin):
-            self._earlier.clear()
         point = self.decode_alone(self.stages + 1, origin, heard)
         for stage in range(self.stages, 0, -1):
             binner, alone, dither = self._stage(stage, origin)

@@ -84,7 +84,10 @@ def _best_path(chain: Chain, options: Array) -> Array:
     """The modulus from each transmitter's row of `options` that makes the worst hop best (Viterbi)."""
     limit, worst, steps, tables = math.sqrt(chain.snr), np.zeros(options.shape[1]), [], {}
     for k in range(chain.stages):
-        previous, sibling = limit * abs(chain.gains[k]) * options[k], limit * abs(chain.gammas[k]) * options[k + 1]
+        previous, sibling = (
+            limit * abs(chain.gains[k]) * options[k],
+            limit * abs(chain.gammas[k]) * options[k + 1],
+        )
         key = previous.tobytes(), sibling.tobytes()
         if key not in tables:
             tables = {key: _aligned(previous[:, None], sibling[None, :])[0].min(axis=-1)}

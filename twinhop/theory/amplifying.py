@@ -25,7 +25,8 @@ class Amplifiers:
     predicted_rate: float  # also predicting the coloured noise from earlier slots
 
 
-def _frequencies(peaks: set[float]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+@lru_cache(maxsize=4)
+def _frequencies(peaks: frozenset[float]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Gauss-Legendre nodes and weights for a mean over the circle, crowded towards each peak."""
     offsets = np.pi * 0.5 ** np.arange(30)
     around = np.add.outer(list(peaks), np.r_[0, offsets, -offsets]).ravel()
@@ -35,14 +36,14 @@ def _frequencies(peaks: set[float]) -> tuple[NDArray[np.float64], NDArray[np.flo
     return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel() / (2 * np.pi)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=256)
 def amplifiers(chain: Chain) -> Amplifiers:
     """The gains that keep the power limit, and the rates they give.
 
     >>> round(amplifiers(Chain.symmetric(20, 1, 3)).plain_rate, 2)
     1.36
     """
-    frequencies, weights = _frequencies({cmath.phase(gamma) for gamma in chain.gammas})
+    frequencies, weights = _frequencies(frozenset(map(cmath.phase, chain.gammas)))
     signal, noise = np.full(frequencies.size, chain.snr), np.zeros(frequencies.size)
     betas, log_snr = [], math.log(chain.hop_snrs()[-1])
     for gain, gamma in zip(chain.gains, chain.gammas, strict=False):

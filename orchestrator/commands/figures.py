@@ -1,0 +1,38 @@
+"""`twinhop figures`."""
+
+import argparse
+from contextlib import closing
+from pathlib import Path
+
+from tqdm import tqdm
+
+from orchestrator.study import runner
+from orchestrator.study.figures import FIGURES, Figure
+from orchestrator.study.journal import Journal, Row
+from twinhop import values
+from twinhop.files import prepare_folder
+from twinhop.scenario import SETTINGS, read_setting
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="DIR", default="figures", help="for PNG, PDF and CSV (default figures)")
+    parser.add_argument("--measure", action="store_true", help="add points from real coded runs; takes minutes")
+    parser.add_argument("--messages", metavar="N", default=30, help="in each of those runs (default 30)")
+    parser.add_argument("--workers", metavar="N", help="processes for those runs (default one a core)")
+
+
+def _measure(figure: Figure, messages: int, workers: int, out: Path) -> list[Row]:
+    runs = figure.runs(messages)
+    with closing(Journal(out)) as journal:
+        runner.run_points([point for points in runs.values() for point in points], journal, workers)
+        return [figure.measured_row(*mark, runner.finished(points, journal)) for mark, points in runs.items()]
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    messages = read_setting("--messages", SETTINGS["messages"].metadata["read"], arguments.messages)
+    workers, out = runner.read_workers(arguments.workers), read_setting("--out", values.path, arguments.out)
+    prepare_folder(out)
+    for figure in FIGURES:
+        curves = [figure.theory_row(x) for x in tqdm(figure.xs, figure.name, leave=False, disable=None)]
+        figure.write(curves, _measure(figure, messages, workers, out) if arguments.measure else [], out)
+        print(out / f"{figure.name}.png")

@@ -1,0 +1,136 @@
+"""Compose and Swarm files for a scenario."""
+
+import importlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from twinhop import schemes
+from twinhop.errors import InputError
+from twinhop.net.messages import CHANNEL, ORCHESTRATOR
+from twinhop.scenario import Scenario
+from twinhop.schedule import Schedule
+
+BROKER = "broker"
+SECRETS = {"TWINHOP_SECRET_FILE": "twinhop_secret", "TWINHOP_BROKER_PASSWORD_FILE": "twinhop_broker_password"}
+_AS_OWNER = ["python", "-m", "orchestrator.containers.as_owner"]
+_PORT = 5570
+Service = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Deployment:
+    scenario: Scenario
+    out: str  # on the host; a relative one starts from the file's folder
+    image: str
+    build: str | None = None
+    swarm: bool = False
+    places: Mapping[str, str] = field(default_factory=dict)
+
+
+def service_names(scenario: Scenario) -> list[str]:
+    return [BROKER, ORCHESTRATOR, CHANNEL, *Schedule(scenario.stages).positions]
+
+
+def _mount(source: object, target: str, read_only: bool = False) -> dict[str, Any]:
+    return {"type": "bind", "source": str(source), "target": target, "read_only": read_only}
+
+
+def _plugin(name: str) -> tuple[str, list[dict[str, Any]]]:
+    """A user's scheme as `module:Class`, and a mount of its module or package."""
+    if name in (*schemes.BUILT_IN, schemes.AUTO):
+        return name, []
+    schemes.load(name)
+    top = importlib.import_module(schemes.locate(name).replace(":", ".").partition(".")[0])
+    place = Path(next(iter(getattr(top, "__path__", [])), top.__file__ or "")).resolve()
+    return schemes.locate(name), [_mount(place, f"/plugins/{place.name}", read_only=True)]
+
+
+def _orchestrator(deployment: Deployment, scheme: str) -> tuple[list[str], list[Any]]:
+    scenario, folders = deployment.scenario, ["/out"]
+    settings = scenario.settings() | {"scheme": scheme, "out": "/out"}
+    # Only the short form makes Docker create a missing folder, as the ready file needs.
+    volumes: list[Any] = [f"{deployment.out}:/out" if deployment.out == "./out" else _mount(deployment.out, "/out")]
+    if scenario.send and scenario.receive:
+        settings |= {"send": "/send", "receive": f"/receive/{scenario.receive.name}"}
+        volumes += [
+            _mount(scenario.send, "/send", read_only=True),
+            _mount(scenario.receive.parent, "/receive"),
+        ]
+        folders.append("/receive")
+    if scenario.record:
+        settings["record"] = "/record"
+    flags = [
+        f"--{key.replace('_', '-')}={','.join(map(str, value)) if isinstance(value, list) else value}"
+        for key, value in settings.items()
+    ]
+    return [*_AS_OWNER, *folders, "--", "twinhop", "orchestrate", *flags], volumes
+
+
+def _service(deployment: Deployment, name: str) -> Service:
+    scenario = deployment.scenario
+    scheme, volumes = _plugin(scenario.scheme)
+    environment = {
+        "TWINHOP_BROKER": f"mqtt://{'127.0.0.1' if name == BROKER else BROKER}",
+        "TWINHOP_RUN_ID": "chain",
+        "TWINHOP_TIMEOUT": f"{scenario.timeout:g}",
+        "TWINHOP_SUPERVISED": "1",
+        **{key: f"/run/{'secrets' if deployment.swarm else 'twinhop'}/{file}" for key, file in SECRETS.items()},
+        **({"TWINHOP_ALLOW_SCHEME": scheme, "PYTHONPATH": "/plugins"} if volumes else {}),
+    }
+    service: Service = {"image": deployment.image, "init": True, "command": ["twinhop-node", name]}
+    if name in (ORCHESTRATOR, CHANNEL):
+        environment |= {"TWINHOP_BIND": f"0.0.0.0:{_PORT}", "TWINHOP_ADVERTISE": name}
+    if name == BROKER:
+        service["command"] = ["python", "-m", "orchestrator.containers.broker"]
+    elif name == ORCHESTRATOR:
+        command, own = _orchestrator(deployment, scheme)
+        service, volumes = service | {"command": command, "user": "0"}, [*volumes, *own]
+    elif name == CHANNEL and scenario.record:
+        service |= {"command": [*_AS_OWNER, "/record", "--", "twinhop-channel"], "user": "0"}
+        volumes.append(_mount(scenario.record, "/record"))
+    elif name == CHANNEL:
+        service["command"] = ["twinhop-channel"]
+    service |= {"environment": environment, "volumes": volumes}
+    restarts = name not in (ORCHESTRATOR, CHANNEL)  # those two hold the run's state, so their loss ends it
+    return (_in_swarm if deployment.swarm else _in_compose)(service, deployment, name, restarts)
+
+
+def _in_compose(service: Service, deployment: Deployment, name: str, restarts: bool) -> Service:
+    service["volumes"] = [*service["volumes"], f"keys:/run/twinhop{'' if name == BROKER else ':ro'}"]
+    service["restart"] = "on-failure:10" if restarts else "no"
+    if name != BROKER:
+        return service | {"depends_on": [BROKER]}
+    return service | (
+        {"build": {"context": deployment.build, "dockerfile": "docker/Dockerfile"}} if deployment.build else {}
+    )
+
+
+def _in_swarm(service: Service, deployment: Deployment, name: str, restarts: bool) -> Service:
+    if name in deployment.places:
+        constraints = [f"node.hostname == {deployment.places[name]}"]
+    else:  # whatever mounts a host's files stays where the stack is deployed
+        constraints = ["node.role == manager"] if service["volumes"] else []
+    policy = {"condition": "on-failure", "delay": "1s", "max_attempts": 10} if restarts else {"condition": "none"}
+    deploy = {"endpoint_mode": "dnsrr", "restart_policy": policy, "placement": {"constraints": constraints}}
+    return service | {"secrets": list(SECRETS.values()), "deploy": deploy}
+
+
+def describe(deployment: Deployment) -> str:
+    names = service_names(deployment.scenario)
+    if unknown := deployment.places.keys() - set(names):
+        raise InputError(f"--place: there is no service {min(unknown)!r}; there are {', '.join(names)}")
+    document: dict[str, Any] = {
+        "version": "3.8",
+        "services": {name: _service(deployment, name) for name in names},
+    }
+    if deployment.swarm:
+        document["secrets"] = {name: {"external": True} for name in SECRETS.values()}
+    else:
+        document |= {"volumes": {"keys": {}}, "networks": {"default": {"internal": True}}}
+    literal = json.loads(json.dumps(document).replace("$", "$$"))  # or Compose would expand variables in it
+    return "# Written by `twinhop compose`.\n" + yaml.safe_dump(literal, sort_keys=False, allow_unicode=True)

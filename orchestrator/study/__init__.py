@@ -1,0 +1,1 @@
+"""Many runs at once: sweeps, the figures of the paper, and their plots."""

@@ -1,0 +1,1 @@
+"""IP packets as the traffic of a run."""

@@ -1,0 +1,172 @@
+"""Docker Compose and Swarm, on the real engine."""
+
+import asyncio
+import json
+import os
+import random
+import secrets
+import shutil
+import signal
+import subprocess
+
+import pytest
+import yaml
+from support import ROOT, random_file, require, twinhop, until
+
+import docker
+from twinhop import Scenario, simulate
+
+pytestmark = [pytest.mark.docker, pytest.mark.xdist_group("docker"), pytest.mark.timeout(900)]
+
+
+@pytest.fixture(scope="module")
+def engine():
+    require(shutil.which("docker") and shutil.which("docker-compose"), "docker and docker-compose")
+    require(subprocess.run(["docker", "info"], capture_output=True).returncode == 0, "a Docker engine")
+    built = subprocess.run([ROOT / "docker/build-image"], capture_output=True, text=True)
+    assert built.returncode == 0, built.stdout[-3000:] + built.stderr
+    client = docker.from_env()
+    yield client
+    client.close()
+
+
+class Project:
+    def __init__(self, engine, crew):
+        self.engine, self.crew, self.name = engine, crew, f"twinhoptest{secrets.token_hex(3)}"
+        self.file, self.out = crew.folder / "docker-compose.yml", crew.folder / "out"
+
+    def write(self, *flags):
+        assert twinhop("compose", *flags, "--out", self.out, "--output", self.file).status == 0
+
+    async def compose(self, *words):
+        return await self.crew.succeed("docker-compose", "-p", self.name, "-f", self.file, *words)
+
+    def containers(self, running=False):
+        found = self.engine.containers.list(
+            all=not running, filters={"label": f"com.docker.compose.project={self.name}"}
+        )
+        return {each.labels["com.docker.compose.service"]: each for each in found}
+
+    async def end(self):
+        await until(lambda: not self.containers(running=True), seconds=240)
+        orchestrator = self.containers()["orchestrator"]
+        assert orchestrator.attrs["State"]["ExitCode"] == 0, orchestrator.logs()
+        return json.loads((self.out / "report.json").read_text())
+
+
+@pytest.fixture
+async def project(engine, crew):
+    project = Project(engine, crew)
+    yield project
+    await project.compose("down", "--volumes", "--timeout", 1)
+
+
+def local_digest(sent, tmp_path, **settings):
+    return simulate(Scenario(send=sent, receive=tmp_path / "local", **settings)).digest
+
+
+async def test_make_compose_carries_a_file_with_the_local_digest(engine, crew, tmp_path):
+    await crew.succeed("make", "compose", cwd=ROOT)
+    assert (ROOT / "out/compose/received.bin").read_bytes() == (ROOT / "out/sent.bin").read_bytes()
+    report = json.loads((ROOT / "out/compose/report.json").read_text())
+    assert report["digest"] == local_digest(ROOT / "out/sent.bin", tmp_path, stages=3)
+
+
+async def test_the_ready_file_ends_by_itself_without_root_ports_or_a_key_step(project, tmp_path):
+    shutil.copy(ROOT / "docker/docker-compose.yml", project.file)
+    ready = yaml.safe_load(project.file.read_text())
+    del ready["services"]["broker"]["build"]  # the copy has no checkout above it
+    project.file.write_text(yaml.safe_dump(ready))
+    output = await project.compose("up")
+    assert (await project.end())["digest"] == simulate(Scenario(stages=3)).digest
+    assert "compiles the kernels (10 s)" not in output.out
+    assert (project.out / "report.html").stat().st_uid == 10001
+    containers = project.containers()
+    assert len(containers) == 11
+    assert {each.attrs["State"]["ExitCode"] for each in containers.values()} == {0}
+    assert not any(each.attrs["HostConfig"]["PortBindings"] for each in containers.values())
+    assert {each.attrs["Config"]["User"] for name, each in containers.items() if name != "orchestrator"} == {"10001"}
+
+
+async def test_six_stages_in_a_shuffled_start_order_with_awkward_file_names(project, tmp_path):
+    sent, received = random_file(tmp_path / "a $HOME: 'b'", 300_000), project.out / "${x} #: ü.bin"
+    project.write("--stages", 6, "--send", sent, "--receive", received, "--timeout", 200)
+    await project.compose("up", "--no-start")
+    rng, containers = random.Random(6), project.containers()
+    for name in rng.sample(sorted(containers), 17):
+        containers[name].start()
+        await asyncio.sleep(rng.random() / 2)  # the delay is the point
+    assert (await project.end())["digest"] == local_digest(sent, tmp_path, stages=6)
+    assert received.read_bytes() == sent.read_bytes()
+
+
+async def test_a_file_survives_kills_a_network_cut_and_a_broker_restart(project, engine, tmp_path):
+    sent, air = random_file(tmp_path / "sent", 4_000_000), tmp_path / "air"
+    project.write(
+        *"--scheme qmf --stages 1 --block 1024".split(),
+        "--send",
+        sent,
+        "--receive",
+        project.out / "got",
+        "--record",
+        air,
+    )
+    await project.compose("up", "--detach")
+    containers, network = project.containers(), engine.networks.get(f"{project.name}_default")
+
+    async def progress():
+        track = air / "destination.rx.sigmf-data"
+        then = track.stat().st_size if track.exists() else 0
+        await until(lambda: track.exists() and track.stat().st_size > then + 100 * 8192)
+
+    for name in ("relay1a", "source", "broker", "destination"):
+        await progress()
+        containers[name].reload()
+        os.kill(containers[name].attrs["State"]["Pid"], signal.SIGKILL)  # `docker kill` would count as a wanted stop
+    for name in ("relay1b", "channel"):
+        await progress()
+        network.disconnect(containers[name])
+        await asyncio.sleep(6)  # the cut: long enough for ZeroMQ to give the connection up
+        network.connect(containers[name], aliases=[name])
+    await progress()
+    assert (await project.end())["messages_wrong"] == 0
+    assert (project.out / "got").read_bytes() == sent.read_bytes()
+    restarted = {name for name, each in project.containers().items() if each.attrs["RestartCount"]}
+    assert restarted == {"relay1a", "source", "broker", "destination"}
+
+
+@pytest.mark.plugin
+async def test_a_users_scheme_runs_and_a_killed_orchestrator_leaves_nothing_running(project, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples/uncoded_qam")
+    flags = "--scheme uncoded_qam:UncodedQam --stages 1 --snr-db 28 --gamma 0 --block 256 --timeout 25".split()
+    project.write(*flags)
+    await project.compose("up")
+    assert (await project.end())["goodput"] == 3.875 * 100 / 101
+
+    project.write(*flags, "--messages", 10**7)
+    await project.compose("up", "--detach")
+    await until(lambda: (project.out / "logs/orchestrator.log").read_text().count("are here") == 2)
+    project.containers()["orchestrator"].kill()
+    await until(lambda: not project.containers(running=True), seconds=25 + 10)
+    assert not (project.out / "report.json").exists()
+
+
+async def test_the_stack_runs_on_a_one_node_swarm(engine, crew, tmp_path):
+    if engine.info()["Swarm"]["LocalNodeState"] != "inactive":
+        require(False, "an engine that is not in a swarm already")
+    sent, out, host = random_file(tmp_path / "sent", 100_000), tmp_path / "out", engine.info()["Name"]
+    flags = ["--swarm", "--stages", 1, "--place", f"relay1a={host}", "--send", sent, "--receive", out / "got"]
+    assert twinhop("compose", *flags, "--out", out, "--output", tmp_path / "stack.yml").status == 0
+    engine.swarm.init(advertise_addr="127.0.0.1", listen_addr="127.0.0.1:2377")
+    try:
+        for name in ("twinhop_secret", "twinhop_broker_password"):
+            engine.secrets.create(name=name, data=secrets.token_hex(32))
+        await crew.succeed("docker", "stack", "deploy", "--resolve-image", "never", "-c", "stack.yml", "twinhoptest")
+        await until((out / "report.html").exists, seconds=200)
+        placement = engine.services.get("twinhoptest_relay1a").attrs["Spec"]["TaskTemplate"]["Placement"]
+        assert placement["Constraints"] == [f"node.hostname == {host}"]
+    finally:
+        await crew.run("docker", "stack", "rm", "twinhoptest")
+        engine.swarm.leave(force=True)
+    assert json.loads((out / "report.json").read_text())["digest"] == local_digest(sent, tmp_path, stages=1)
+    assert (out / "got").read_bytes() == sent.read_bytes()

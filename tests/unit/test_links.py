@@ -1,0 +1,85 @@
+"""The hub and its spokes on real sockets, with and without the secret."""
+
+import asyncio
+import random
+
+import pytest
+import zmq
+import zmq.asyncio
+from zmq.utils import z85
+
+from twinhop.net import frames
+from twinhop.net.access import Access, Broker, Keys
+from twinhop.net.frames import Frame, Kind
+from twinhop.net.links import Hub, Spoke
+
+SESSION, KEYS = b"session!", Keys.derive("a secret of enough length", "test")
+SAMPLES = b"these are samples"
+
+
+def hub_with(keys):
+    return Hub("channel", SESSION, Access(Broker("127.0.0.1", 1), "test", keys), ["source", "relay1a"])
+
+
+@pytest.mark.parametrize("knows", ["nothing", "another secret", "the server's public key"])
+async def test_a_client_without_the_secret_can_neither_inject_nor_read(knows):
+    other = Keys.derive("another secret altogether", "test")
+    with hub_with(KEYS) as hub, zmq.asyncio.Context() as context, context.socket(zmq.DEALER) as stranger:
+        hub.post("relay1a", Kind.HEARD, 1, SAMPLES)
+        stranger.linger = 0
+        if knows != "nothing":
+            stranger.curve_serverkey = zmq.curve_public(z85.encode((other if "another" in knows else KEYS).server))
+            stranger.curve_publickey, stranger.curve_secretkey = zmq.curve_keypair()
+        with stranger.get_monitor_socket(zmq.EVENT_DISCONNECTED) as thrown_out:
+            stranger.connect(hub.endpoint)
+            await stranger.send(frames.pack(SESSION, Frame(Kind.HELLO, "relay1a")))
+            await asyncio.wait_for(thrown_out.recv_multipart(), 20)
+            stranger.disable_monitor()
+        with Spoke("source", SESSION, hub.endpoint, KEYS) as friend:
+            friend.send(Kind.BLOCK, 1, SAMPLES)
+            assert (await hub.receive())[1:] == ("source", 1, SAMPLES)
+        assert list(hub.last_heard) == ["source"]
+        assert not await stranger.poll(0)
+
+
+@pytest.mark.parametrize("keys", [Keys(), KEYS], ids=["open", "with a secret"])
+async def test_samples_are_readable_on_the_wire_only_without_a_secret(keys):
+    seen = bytearray()
+
+    async def copy(reader, writer):
+        while data := await reader.read(65536):
+            seen.extend(data)
+            writer.write(data)
+        writer.close()
+
+    async def tap(reader, writer):
+        far_reader, far_writer = await asyncio.open_connection("127.0.0.1", hub.endpoint.rpartition(":")[2])
+        await asyncio.gather(copy(reader, far_writer), copy(far_reader, writer), return_exceptions=True)
+
+    with hub_with(keys) as hub:
+        async with await asyncio.start_server(tap, "127.0.0.1", 0) as server:
+            with Spoke("source", SESSION, f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}", keys) as spoke:
+                spoke.send(Kind.BLOCK, 1, SAMPLES)
+                assert (await hub.receive()).body == SAMPLES
+    assert (SAMPLES in seen) == (keys.server is None)
+
+
+async def test_rubbish_is_skipped_and_a_new_connection_gets_the_open_jobs():
+    rng, good = random.Random(0), frames.pack(SESSION, Frame(Kind.BLOCK, "source", 1, SAMPLES))
+    rubbish = [[rng.randbytes(rng.randrange(100))] for _ in range(30)] + [[good[:cut]] for cut in range(0, 40, 5)]
+    rubbish += [[b"", good, good], [good.replace(SESSION, b"earlier!")], [good.replace(b"source", b"nobody")]]
+    with hub_with(Keys()) as hub, zmq.Context() as context, context.socket(zmq.DEALER) as sender:
+        sender.linger = 0
+        sender.connect(hub.endpoint)
+        for parts in [*rubbish, [frames.pack(SESSION, Frame(Kind.SILENCE, "source", 2))]]:
+            sender.send_multipart(parts)
+        assert (await hub.receive())[:3] == (Kind.SILENCE, "source", 2)
+        sender.send(good + bytes(frames.MOST_BYTES))
+        for slot in (1, 3, 5):
+            hub.post("relay1a", Kind.HEARD, slot, SAMPLES)
+        hub.retire("relay1a", 1)
+        for _ in range(2):
+            with Spoke("relay1a", SESSION, hub.endpoint, Keys()) as spoke:
+                spoke.send(Kind.ALIVE)
+                assert (await hub.receive()).sender == "relay1a"
+                assert [(await spoke.receive()).slot for _ in range(2)] == [3, 5]
