@@ -132,9 +132,15 @@ def safest(prime: int, risks: Array) -> NDArray[np.bool_]:
 
 
 def list_decoding_set(prime: int, depth: int) -> NDArray[np.bool_]:
-    """Built for the noise at which a single path fails one word in a hundred; the list mends the rare errors."""
-    margin_db = 0.85 * (2**depth / 16384) ** -0.2
-    return safest(prime, risks_at(prime, depth, margin_db, min(1 << 15, 1 << 28 >> depth)))
+    """Built for more noise than a single path can bear, since the list mends that path's errors.
+
+    It cannot mend a wrong point that really is nearer. So long words leave out the inputs whose rows of G
+    have few entries; in short words that would cost more than it gains.
+    """
+    margin_db = (0.65 if depth >= 10 else 0.85) * (2**depth / 16384) ** -0.2
+    risks = risks_at(prime, depth, margin_db, max(4096, min(1 << 15, 1 << 26 >> depth)))
+    lightest_row = 16 if depth >= 13 else 8 if depth >= 10 else 1
+    return safest(prime, np.where(1 << np.bitwise_count(np.arange(2**depth)).astype(int) < lightest_row, np.inf, risks))
 
 
 def single_path_set(prime: int, depth: int) -> tuple[NDArray[np.bool_], Array]:

@@ -10,6 +10,8 @@ from twinhop.errors import InputError
 from twinhop.plan import CHECK_BYTES, Goal, Plan
 from twinhop.scenario import Scenario
 
+MOST_PLAN_BYTES = 200_000  # it must fit in one control message
+
 
 def make_plan(scenario: Scenario) -> Plan:
     """Raises InputError if the scheme cannot carry anything over the chain."""
@@ -32,6 +34,8 @@ def _plan(scenario: Scenario, name: str) -> Plan:
         raise InputError(f"the scheme {name!r} offers {plan.payload_bytes} payload bytes; 1 to {8 * plan.block} fit")
     if plan.design.rest_every < 0 or plan.design.rest_every == 1 or plan.design.reach < 1:
         raise InputError(f"the scheme {name!r} needs a reach of at least 1 and a rest_every of 0 or at least 2")
+    if len(wire.encode(plan)) > MOST_PLAN_BYTES:
+        raise InputError(f"the scheme {name!r} has more than {MOST_PLAN_BYTES // 1000} kB of details")
     return plan
 
 

@@ -36,7 +36,7 @@ async def test_a_file_arrives_byte_for_byte_through_jams(tmp_path, stages, size)
 
 
 async def test_one_seed_gives_one_report_in_process_as_processes_and_on_one_core(crew):
-    flags = "--stages 3 --block 2048 --messages 150 --seed 7 --rate 6.27 --back-leakage 0.01 --fading 0.0001 --json"
+    flags = "--stages 3 --block 2048 --messages 150 --seed 7 --rate 6.1 --back-leakage 0.01 --fading 0.0001 --json"
     core = str(min(os.sched_getaffinity(0)))
     reports = [
         (await crew.succeed(*before, "twinhop", "run", *flags.split(), *after)).report | {"slots_per_second": 0}

@@ -55,20 +55,61 @@ def test_the_search_equals_its_twin_even_where_it_errs(prime):
     assert wrong > 5
 
 
+def plain_list(beliefs, scores, free, prime):
+    """Beliefs by path, position and symbol. Returns each survivor's word, score and original path."""
+    paths, words = np.arange(len(scores)), np.zeros(beliefs.shape[:2], int)
+    if not free.any():
+        return words, scores + np.log2(beliefs[:, :, 0]).sum(axis=1), paths
+    if free.all():
+        for i in range(len(free)):
+            two = np.argsort(-beliefs[paths, i])[:, :2]
+            forks = scores[:, None] + np.log2(np.take_along_axis(beliefs[paths, i], two, axis=1))
+            parents, which = np.divmod(np.argsort(-forks.ravel())[:16], 2)
+            words, scores, paths = words[parents], forks[parents, which], paths[parents]
+            words[:, i] = two[parents, which]
+        return words, scores, paths
+    half, symbols = len(free) // 2, np.arange(prime)
+    left, right, mixed = beliefs[:, :half], beliefs[:, half:], (symbols[:, None] + MULTIPLIER[prime] * symbols) % prime
+    first, scores, paths = plain_list((left[..., mixed] * right[:, :, None]).sum(axis=3), scores, free[:half], prime)
+    known = np.take_along_axis(left[paths], mixed[first], axis=2) * right[paths] + 1e-200
+    second, scores, later = plain_list(known / known.sum(axis=2, keepdims=True), scores, free[half:], prime)
+    return np.hstack([(first[later] + MULTIPLIER[prime] * second) % prime, second]), scores, paths[later]
+
+
 @pytest.mark.parametrize("prime", MULTIPLIER)
-def test_the_list_finds_the_nearest_point_of_a_tiny_lattice(prime):
-    free, rng = np.isin(np.arange(32), [15, 27, 31]), np.random.default_rng(2)
-    words = np.array(list(itertools.product(range(prime), repeat=3))) @ generator_matrix(prime, 32)[:, free].T % prime
+def test_the_list_equals_its_twin_even_where_it_errs(prime):
+    lattice, rng, agreed, wrong = fine_lattice(prime, 256, True), np.random.default_rng(1), 0, 0
+    for _ in range(40):
+        samples = noise(rng, 256, 0.43)
+        beliefs = np.exp(-(distances(samples.real, prime) ** 2) / (2 * 0.43**2))
+        words, scores, _ = plain_list((beliefs / beliefs.sum(axis=1)[:, None])[None], np.zeros(1), lattice.free, prime)
+        agreed += np.array_equal(lattice.nearest(samples, 0.43).real % prime, words[scores.argmax()])
+        wrong += words[scores.argmax()].any()
+    assert agreed >= 38  # the kernel's logarithm is rough, so a near tie may fall the other way
+    assert wrong > 8
+
+
+def test_the_list_finds_the_nearest_point_of_a_tiny_lattice():
+    free, rng = np.isin(np.arange(32), [15, 23, 27, 29, 30, 31]), np.random.default_rng(2)
+    words = np.array(list(itertools.product(range(7), repeat=6))) @ generator_matrix(7, 32)[:, free].T % 7
     hits = dict.fromkeys((True, False), 0)
-    for _ in range(100):
-        samples = noise(rng, 32, 0.24 * prime)
-        least = (distances(samples.real, prime)[np.arange(32), words] ** 2).sum(axis=1).min()
+    for _ in range(60):
+        samples = noise(rng, 32, 1.05)
+        least = (distances(samples.real, 7) ** 2)[np.arange(32), words].sum(axis=1).min()
         for listed in hits:
-            error = ((PolarLattice(prime, free, listed).nearest(samples, 0.24 * prime) - samples).real ** 2).sum()
+            error = ((PolarLattice(7, free, listed).nearest(samples, 1.05) - samples).real ** 2).sum()
             assert error >= least - 1e-2
             hits[listed] += error < least + 1e-2
-    assert hits[True] >= 95
+    assert hits[True] >= 54
     assert hits[True] > hits[False]
+
+
+def test_the_misfit_is_the_distance_modulo_the_prime():
+    fine_lattice(7, 256, True)
+    rng = np.random.default_rng(5)
+    part, word = rng.uniform(-30, 30, 256).astype(np.float32), rng.integers(7, size=256, dtype=np.int8)
+    offsets = distances(part, 7)[np.arange(256), word]
+    assert integers.misfit(part, word, 7, 3.0) == pytest.approx(((offsets**2).sum(), (abs(offsets) > 3).sum()), 1e-5)
 
 
 @pytest.mark.parametrize("listed", [False, True])

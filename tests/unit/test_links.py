@@ -67,7 +67,7 @@ async def test_samples_are_readable_on_the_wire_only_without_a_secret(keys):
 async def test_rubbish_is_skipped_and_a_new_connection_gets_the_open_jobs():
     rng, good = random.Random(0), frames.pack(SESSION, Frame(Kind.BLOCK, "source", 1, SAMPLES))
     rubbish = [[rng.randbytes(rng.randrange(100))] for _ in range(30)] + [[good[:cut]] for cut in range(0, 40, 5)]
-    rubbish += [[b"", good, good], [good.replace(SESSION, b"earlier!")], [good.replace(b"source", b"nobody")]]
+    rubbish += [[good, good, b""], [good.replace(SESSION, b"earlier!")], [good.replace(b"source", b"nobody")]]
     with hub_with(Keys()) as hub, zmq.Context() as context, context.socket(zmq.DEALER) as sender:
         sender.linger = 0
         sender.connect(hub.endpoint)

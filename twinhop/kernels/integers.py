@@ -73,7 +73,7 @@ def misfit(part: Floats, word: NDArray[np.int8], prime: int, far: float) -> tupl
     for i in range(part.size):
         offset = part[i] - np.float32(word[i])
         offset -= period * np.rint(offset * reciprocal)
-        energy += np.int32(offset * offset * np.float32(1 << 20))
+        energy += int(np.int32(offset * offset * np.float32(1 << 20)))
         outliers += offset * offset > limit
     return energy / (1 << 20), outliers
 

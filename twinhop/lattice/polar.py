@@ -18,6 +18,7 @@ from twinhop.kernels import integers, listing, successive
 from twinhop.kernels.simd import LANES
 from twinhop.samples import Block
 
+_Array = NDArray[Any]
 _GAUSSIAN_CELL = math.sqrt(2 * math.pi * math.e)
 _FALSE_ALARMS = 0.02  # of each of the two tests that send a word to the list decoder
 
@@ -49,7 +50,7 @@ class _Workspace:
         self.codewords = [_aligned(length + 2 * LANES, np.int8) for _ in "IQ"]
 
     @cached_property
-    def for_list(self) -> tuple[NDArray[Any], ...]:
+    def for_list(self) -> tuple[_Array, _Array, _Array, _Array, _Array, _Array]:
         paths = self._length * LANES
         return (
             _aligned(paths * len(self.field), np.float32),
@@ -115,7 +116,7 @@ class PolarLattice:
         if samples.shape != (self.length,):
             raise ValueError(f"expected {self.length} samples, not an array of shape {samples.shape}")
         space = _workspace(self.prime, self.length, threading.get_ident())
-        interleaved = np.require(samples, np.complex64, "CW").view(np.float32)
+        interleaved = np.require(samples, np.complex64, ["C", "W"]).view(np.float32)
         for index, word in enumerate(space.codewords):
             integers.take_part(interleaved, index, space.part)
             successive.observe(space.field, space.part, deviation, space.root)

@@ -1,0 +1,31 @@
+"""usage: python -m benchmarks [NAME ...]"""
+
+import argparse
+import importlib
+import os
+import platform
+from pathlib import Path
+
+import llvmlite.binding
+
+NAMES = ("codec", "channel", "chain", "memory", "startup", "effort", "sionna", "tunnel", "soak", "gaps")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; by default all")
+    parser.add_argument("--spike", type=Path, help="a folder with the feasibility spike's polar.py and schemes.py")
+    parser.add_argument("--sionna-python", help="a Python that can import sionna")
+    parser.add_argument("--gnuradio-python", default="/usr/bin/python3", help="a Python with gnuradio and zmq")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(NAMES):
+        parser.error(f"no benchmark is called {min(unknown)}")
+    print(f"{os.cpu_count()} cores, {llvmlite.binding.get_host_cpu_name()}, Python {platform.python_version()}")
+    for name in options.names or NAMES:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n## {name}: {str(module.__doc__).splitlines()[0]}", flush=True)
+        module.main(options)
+
+
+if __name__ == "__main__":
+    main()

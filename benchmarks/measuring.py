@@ -1,0 +1,32 @@
+"""Timing on a noisy machine: take turns, and keep medians."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+Key = TypeVar("Key")
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    started = time.perf_counter()
+    for _ in range(repeats):
+        work()
+    return (time.perf_counter() - started) / repeats
+
+
+def in_turns(rounds: int, measures: Mapping[Key, Callable[[], float]]) -> dict[Key, float]:
+    taken = [[measure() for measure in measures.values()] for _ in range(rounds)]
+    return dict(zip(measures, map(statistics.median, zip(*taken, strict=True)), strict=True))
+
+
+def show(what: str, value: float, least: float | None = None, most: float | None = None) -> None:
+    verdict = ""
+    if least is not None or most is not None:
+        met = (least is None or value >= least) and (most is None or value <= most)
+        verdict = f"  (target {f'>= {least:g}' if most is None else f'<= {most:g}'}: {'met' if met else 'MISSED'})"
+    print(f"{what}: {value:.3f}{verdict}", flush=True)
+
+
+def skip(what: str) -> None:
+    print(f"not measured: {what}", flush=True)
