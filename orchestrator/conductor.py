@@ -5,13 +5,13 @@ import itertools
 import logging
 import secrets
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
 from orchestrator.roster import Roster
+from orchestrator.session import Session
 from twinhop import wire
-from twinhop.dispatcher import Dispatcher
 from twinhop.errors import RunError
 from twinhop.medium import Conditions
 from twinhop.net.access import Access
@@ -19,9 +19,7 @@ from twinhop.net.control import Control
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.links import Hub
 from twinhop.net.messages import BEAT, CHANNEL, ORCHESTRATOR, Assignment, Grant, Presence, Setup, Status, Stop
-from twinhop.plan import Plan
 from twinhop.report import Report
-from twinhop.scenario import Scenario
 from twinhop.schedule import DESTINATION, SOURCE, WINDOW, Schedule
 from twinhop.tasks import race
 from twinhop.version import VERSION
@@ -32,20 +30,17 @@ _SETUP_JOB, _GRANT_JOB = 0, 1
 
 
 class Conductor:
-    def __init__(
-        self,
-        scenario: Scenario,
-        plan: Plan,
-        dispatcher: Dispatcher,
-        access: Access,
-        on_slot: Callable[[], None],
-    ) -> None:
-        self._scenario, self._plan, self._dispatcher, self._on_slot = scenario, plan, dispatcher, on_slot
+    def __init__(self, session: Session, access: Access, start_up: float = 0) -> None:
+        """`start_up` is how long a process may take to first appear, if that is longer than the timeout."""
+        self._scenario = scenario = session.scenario
+        self._plan, self._dispatcher = session.plan, session.dispatcher
+        self._on_slot, self._keep = session.on_slot, session.keep
         self._positions = Schedule(scenario.stages).positions
         self._session = secrets.token_hex(8)
-        self._roster = Roster(list(self._positions), self._session, scenario.timeout, time.monotonic())
+        clock_starts = time.monotonic() + max(0, start_up - scenario.timeout)
+        self._roster = Roster(list(self._positions), self._session, scenario.timeout, clock_starts)
         self._hub = Hub(ORCHESTRATOR, bytes.fromhex(self._session), access, (CHANNEL, SOURCE, DESTINATION))
-        self.control = Control(access)
+        self._control = Control(access)
         self._status, self._grant, self._fault = Status(), Grant(0, 0), ""
         self._offered: dict[str, tuple[str, int]] = {}
         self._started: float | None = None
@@ -53,19 +48,16 @@ class Conductor:
         self._seconds = 0.0
         self._window_start = 0.0, 0, 0, 0
 
-    async def conduct(self, keep: Callable[[Report], None], *helpers: Coroutine[Any, Any, None]) -> Report:
+    async def conduct(self, *helpers: Coroutine[Any, Any, None]) -> None:
         """Run to the end, beside `helpers`, which end only by raising.
 
-        `keep` gets the report, whole or partial, before the others are told to stop: once they have,
+        The session gets the report, whole or partial, before the others are told to stop: once they have,
         whatever launched them may end this process too.
         """
         with self._hub:
-            report: Report = await race(
-                self._conduct(keep, helpers), self.control.serve({"presence/+": self._on_presence})
-            )
-        return report
+            await race(self._conduct(helpers), self._control.serve({"presence/+": self._on_presence}))
 
-    async def _conduct(self, keep: Callable[[Report], None], helpers: tuple[Coroutine[Any, Any, None], ...]) -> Report:
+    async def _conduct(self, helpers: tuple[Coroutine[Any, Any, None], ...]) -> None:
         record = self._scenario.record
         setup = Setup(Conditions.of(self._scenario), str(record) if record else None)
         self._hub.post(CHANNEL, Kind.SETUP, _SETUP_JOB, wire.encode(setup))
@@ -78,25 +70,24 @@ class Conductor:
                 failure = str(error)
             except asyncio.CancelledError:
                 if self._dispatcher.open_ended:  # such a run has no other end, so its report is whole
-                    keep(self._report())
+                    self._keep(self._report())
                 raise
             report = self._report(failure)
-            keep(report)
+            self._keep(report)
         finally:
             for peer in self._hub.peers:
                 self._hub.tell(peer, Kind.STOP)
-            self.control.publish("stop", Stop(self._roster.incarnations(), failure))
-            await self.control.flush()
+            self._control.publish("stop", Stop(self._roster.incarnations(), failure))
+            await self._control.flush()
         if failure:
             raise RunError(failure, report)
-        return report
 
     def _report(self, failure: str | None = None) -> Report:
         return self._dispatcher.report(self._status.tx_power, self._seconds, failure)
 
     def _on_presence(self, topic: str, data: bytes) -> None:
         name = topic.removeprefix("presence/")
-        if (presence := self.control.unseal(topic, data, Presence)) is None:
+        if (presence := self._control.unseal(topic, data, Presence)) is None:
             self._roster.note_bad_signature(name)
             return
         try:
@@ -119,7 +110,7 @@ class Conductor:
             self._roster.channel_endpoint,
             None if presence.name == CHANNEL else self._plan,
         )
-        self.control.publish(f"assign/{presence.name}", assignment)
+        self._control.publish(f"assign/{presence.name}", assignment)
 
     async def _collect(self) -> None:
         while not self._status.finished:
@@ -192,9 +183,9 @@ class Conductor:
             "goodput": 8 * delivered / (WINDOW * self._plan.block),
             "slots_per_second": WINDOW / seconds,
         }
-        self.control.publish("live/window", wire.encode(figures))
+        self._control.publish("live/window", wire.encode(figures))
         power = {"format": LIVE_FORMAT, "last_slot": self._status.aired, "tx_power": self._status.tx_power}
-        self.control.publish("live/power", wire.encode(power))
+        self._control.publish("live/power", wire.encode(power))
 
     def slot_of(self, name: str) -> int:
         """The slot for which the run needs this process next."""
@@ -206,11 +197,11 @@ class Conductor:
             if self._fault:
                 raise RunError(self._fault)
             if late := self._roster.overdue(now := time.monotonic()):
-                if self.control.trouble and self._started is None:
-                    raise RunError(self.control.trouble)
+                if self._control.trouble and self._started is None:
+                    raise RunError(self._control.trouble)
                 raise RunError("; ".join(self._explain(name, now) for name in late))
             if tick % 10 == 0:
-                self.control.publish(f"presence/{ORCHESTRATOR}", Presence(ORCHESTRATOR, self._session, VERSION, tick))
+                self._control.publish(f"presence/{ORCHESTRATOR}", Presence(ORCHESTRATOR, self._session, VERSION, tick))
             await asyncio.sleep(BEAT / 5)
 
     def _explain(self, name: str, now: float) -> str:

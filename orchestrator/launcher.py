@@ -21,6 +21,8 @@ from twinhop.schedule import Schedule
 from twinhop.tasks import race
 
 log = logging.getLogger(__name__)
+START_UP = 20
+"""Seconds that Python's own start may take on a busy machine, however short the run's timeout."""
 MOST_RESTARTS = 5
 """Of one radio while the run stands at one slot."""
 
@@ -42,7 +44,7 @@ class Launcher:
             "--run-id",
             access.run_id,
             "--timeout",
-            str(timeout + 5),
+            str(max(timeout, START_UP)),
         ]
         self._processes: list[Process] = []
 

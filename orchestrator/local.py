@@ -6,7 +6,7 @@ from typing import Any
 
 from orchestrator.broker import embedded_broker
 from orchestrator.conductor import Conductor
-from orchestrator.launcher import Launcher
+from orchestrator.launcher import START_UP, Launcher
 from orchestrator.session import Session
 from twinhop.events import Event
 from twinhop.net.access import Access
@@ -22,7 +22,7 @@ async def run_locally(
     async with embedded_broker(broker_port) as broker:
         access = Access(broker, run_id or secrets.token_hex(4))
         session.tell(Event(broker=str(broker), run_id=access.run_id))
-        conductor = Conductor(session.scenario, session.plan, session.dispatcher, access, session.on_slot)
+        conductor = Conductor(session, access, START_UP)
         launcher = Launcher(
             session.plan,
             access,
@@ -32,6 +32,6 @@ async def run_locally(
             lambda name, pid: session.tell(Event(pids={name: pid})),
         )
         try:
-            await conductor.conduct(session.keep, launcher.supervise(conductor), *(each(conductor) for each in helpers))
+            await conductor.conduct(launcher.supervise(conductor), *(each(conductor) for each in helpers))
         finally:
             await launcher.close()

@@ -19,10 +19,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 async def _conduct(session: Session, network: access.Access) -> None:
-    conductor = Conductor(session.scenario, session.plan, session.dispatcher, network, session.on_slot)
+    conductor = Conductor(session, network)
     radios = 2 * session.scenario.stages + 2
     print(f"twinhop: waiting for the channel and {radios} radios at {network.broker}", file=sys.stderr)
-    await conductor.conduct(session.keep)
+    await conductor.conduct()
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -100,10 +100,10 @@ async def test_a_stalled_radio_changes_no_bit(start_chain):
 
 @pytest.mark.parametrize("name", ["relay1a", "source", "destination", "channel"])
 async def test_a_frozen_process_is_named_with_its_slot(start_chain, name):
-    chain = await start_chain(timeout=6, **ENDLESS)
+    chain = await start_chain(timeout=3, **ENDLESS)
     await chain.reach(30)
     chain.kill(name, signal.SIGSTOP)
-    with pytest.raises(RunError, match=rf"^in slot \d+, {name} has been silent for 6 s: it is frozen[^;]*$") as failure:
+    with pytest.raises(RunError, match=rf"^in slot \d+, {name} has been silent for 3 s: it is frozen[^;]*$") as failure:
         await chain.report()
     assert failure.value.report.messages_sent >= 29
     assert not any(map(is_running, chain.pids.values()))
@@ -119,7 +119,7 @@ async def test_a_frozen_process_is_named_with_its_slot(start_chain, name):
     ],
 )
 async def test_however_a_run_ends_it_leaves_no_process_port_or_file(start_chain, tmp_path, name, how, complaint):
-    chain = await start_chain(stages=1, block=1024, timeout=6, **files(tmp_path, 20_000_000))
+    chain = await start_chain(stages=1, block=1024, timeout=3, **files(tmp_path, 20_000_000))
     await chain.reach(30)
     family = [psutil.Process(chain.pids["orchestrator"])]
     family += family[0].children(recursive=True)

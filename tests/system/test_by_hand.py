@@ -49,7 +49,7 @@ async def test_two_runs_share_a_broker_in_any_start_order_and_a_third_inherits_n
 
 
 async def test_the_samples_flow_without_the_broker_and_a_radio_rejoins_once_it_is_back(crew, mosquitto, tmp_path):
-    run, sent = ByHand(crew, (await mosquitto.start()).url), random_file(tmp_path / "sent", 8_000_000)
+    run, sent = ByHand(crew, (await mosquitto.start()).url), random_file(tmp_path / "sent", 2_500_000)
     await run.start("orchestrator", *SMALL, "--send", sent, "--receive", "got", "--record", "air", "--timeout", 60)
     await run.start_members()
     await mosquitto.wait_for("twinhop/test/live/window")

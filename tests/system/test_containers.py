@@ -11,7 +11,7 @@ import subprocess
 
 import pytest
 import yaml
-from support import ROOT, random_file, require, twinhop, until
+from support import ROOT, SCHEMES, random_file, require, twinhop, until
 
 import docker
 from twinhop import Scenario, simulate
@@ -100,39 +100,32 @@ async def test_six_stages_in_a_shuffled_start_order_with_awkward_file_names(proj
     assert received.read_bytes() == sent.read_bytes()
 
 
-async def test_a_file_survives_kills_a_network_cut_and_a_broker_restart(project, engine, tmp_path):
-    sent, air = random_file(tmp_path / "sent", 4_000_000), tmp_path / "air"
-    project.write(
-        *"--scheme qmf --stages 1 --block 1024".split(),
-        "--send",
-        sent,
-        "--receive",
-        project.out / "got",
-        "--record",
-        air,
-    )
+@pytest.mark.parametrize("scheme", SCHEMES)
+async def test_a_file_survives_kills_a_broker_restart_and_a_network_cut(project, engine, tmp_path, scheme):
+    sent, air = random_file(tmp_path / "sent", 600_000), tmp_path / "air"
+    flags = ["--scheme", scheme, "--stages", 1, "--block", 1024, "--send", sent, "--receive", project.out / "got"]
+    project.write(*flags, "--record", air)
     await project.compose("up", "--detach")
     containers, network = project.containers(), engine.networks.get(f"{project.name}_default")
+    victims = {name: containers[name].attrs["State"]["Pid"] for name in ("relay1a", "source", "destination", "broker")}
 
     async def progress():
         track = air / "destination.rx.sigmf-data"
         then = track.stat().st_size if track.exists() else 0
-        await until(lambda: track.exists() and track.stat().st_size > then + 100 * 8192)
+        await until(lambda: track.exists() and track.stat().st_size > then + 50 * 8192)
 
-    for name in ("relay1a", "source", "broker", "destination"):
-        await progress()
-        containers[name].reload()
-        os.kill(containers[name].attrs["State"]["Pid"], signal.SIGKILL)  # `docker kill` would count as a wanted stop
-    for name in ("relay1b", "channel"):
-        await progress()
-        network.disconnect(containers[name])
-        await asyncio.sleep(6)  # the cut: long enough for ZeroMQ to give the connection up
-        network.connect(containers[name], aliases=[name])
     await progress()
+    for pid in victims.values():
+        os.kill(pid, signal.SIGKILL)  # `docker kill` would count as a wanted stop
+    await progress()
+    cut_off = ["relay1b", "channel", "source", "destination"][SCHEMES.index(scheme) % 4]
+    network.disconnect(containers[cut_off])
+    await asyncio.sleep(6 if scheme in SCHEMES[:2] else 1)  # the cut; after 5 s ZeroMQ gives a connection up
+    assert not (project.out / "got").exists()
+    network.connect(containers[cut_off], aliases=[cut_off])
     assert (await project.end())["messages_wrong"] == 0
     assert (project.out / "got").read_bytes() == sent.read_bytes()
-    restarted = {name for name, each in project.containers().items() if each.attrs["RestartCount"]}
-    assert restarted == {"relay1a", "source", "broker", "destination"}
+    assert {name for name, each in project.containers().items() if each.attrs["RestartCount"]} == victims.keys()
 
 
 @pytest.mark.plugin

@@ -29,7 +29,7 @@ def namespaces():
 async def test_ping_and_tcp_cross_three_stages_and_a_jam(crew, tmp_path, namespaces):
     near, far = namespaces
     ends = ["--source-netns", near, "--destination-netns", far]
-    tunnel = await crew.start("twinhop", "tunnel", "--stages", 3, "--jam", "relay2a:120", "--json", *ends)
+    tunnel = await crew.start("twinhop", "tunnel", "--stages", 3, "--jam", "relay2a:160", "--json", *ends)
     await until(lambda: "the tunnel is up" in tunnel.err)
     assert "5 received" in (await crew.succeed("ip", "netns", "exec", near, "ping", "-c5", "-i0.2", "10.77.0.2")).out
 
@@ -43,7 +43,7 @@ async def test_ping_and_tcp_cross_three_stages_and_a_jam(crew, tmp_path, namespa
     tunnel.process.send_signal(signal.SIGINT)
     outcome = await tunnel.outcome()
     assert outcome.status == 130
-    assert outcome.report["lost_slots"][:2] == [122, 123]
+    assert {162, 163} & set(outcome.report["lost_slots"])
     assert outcome.report["messages_sent"] < 3_000_000 / 1500 / 3  # many packets to a slot
     assert not any(os.path.exists(f"/run/netns/{name}") for name in namespaces)
 

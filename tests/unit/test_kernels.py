@@ -62,11 +62,10 @@ def plain_list(beliefs, scores, free, prime):
         return words, scores + np.log2(beliefs[:, :, 0]).sum(axis=1), paths
     if free.all():
         for i in range(len(free)):
-            two = np.argsort(-beliefs[paths, i])[:, :2]
-            forks = scores[:, None] + np.log2(np.take_along_axis(beliefs[paths, i], two, axis=1))
-            parents, which = np.divmod(np.argsort(-forks.ravel())[:16], 2)
+            forks = scores[:, None] + np.log2(beliefs[paths, i])
+            parents, which = np.divmod(np.argsort(-forks.ravel())[:16], prime)
             words, scores, paths = words[parents], forks[parents, which], paths[parents]
-            words[:, i] = two[parents, which]
+            words[:, i] = which
         return words, scores, paths
     half, symbols = len(free) // 2, np.arange(prime)
     left, right, mixed = beliefs[:, :half], beliefs[:, half:], (symbols[:, None] + MULTIPLIER[prime] * symbols) % prime

@@ -8,7 +8,7 @@ its parent applies that permutation as it reads. A score is the log2 probability
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.kernels.beliefs import Field, Tile, about_first, about_second, encoded, likeliest
+from twinhop.kernels.beliefs import MULTIPLIER, Field, Tile, about_first, about_second, encoded, likeliest
 from twinhop.kernels.cache import kernel
 from twinhop.kernels.simd import BYTE, LANES, Memory, Scalar, Vector, inline
 from twinhop.kernels.successive import start
@@ -19,6 +19,9 @@ _DEAD = np.float32(-1e30)
 # Rows of the small integer table, which has one more row for each depth of the tree.
 _ORIGIN, _RUNNER_UP, _LEFT_ORIGINS = 0, 1, 2
 TABLE_ROWS = _LEFT_ORIGINS + 17
+# Rows of the scores, which have one more row for each symbol.
+_PATH, _NEXT_BEST, _PARENT, _FORKS = 0, 1, 2, 3
+SCORE_ROWS = _FORKS + max(MULTIPLIER)
 
 
 def _shared(prime: int, root: Memory) -> Tile:
@@ -64,7 +67,7 @@ def _second(
 
 @inline
 def _freeze(work: Memory, tile: Scalar, scores: Memory, words: Memory, at: Scalar) -> None:
-    scores[0] = scores[0] + (work + tile)[0].log2()
+    scores[_PATH] = scores[_PATH] + (work + tile)[0].log2()
     (words + at)[0] = (words + at)[0].like(0)
 
 
@@ -84,9 +87,9 @@ def _extend(
     symbol, probability = likeliest(tile, numbers)
     others = [((symbol - s) * (symbol - s) > 0).choose(row, 0.0) for s, row in enumerate(tile)]
     table[_RUNNER_UP], second_probability = likeliest(others, numbers)
-    best, second = scores[0] + probability.log2(), scores[0] + second_probability.log2()
+    best, second = scores[_PATH] + probability.log2(), scores[_PATH] + second_probability.log2()
     top = best.across(Vector.maximum)
-    scores[0], scores[1] = best - top, second - top
+    scores[_PARENT], scores[_PATH], scores[_NEXT_BEST] = scores[_PATH] - top, best - top, second - top
     (words + to)[0] = symbol.cast("trunc", BYTE)
     (parents + to)[0] = (parents + to)[0].like(range(LANES))
     return second.across(Vector.maximum) > best.across(Vector.minimum).maximum(top - HOPELESS)
@@ -120,28 +123,45 @@ def _reset_origins(table: Memory, lineage: Memory) -> None:
     lineage[0] = lineage[0].like(range(LANES))
 
 
+@inline
+def _score_forks(prime: int, work: Memory, at: Scalar, scores: Memory, table: Memory) -> None:
+    """The score of each path with each symbol, other than the two that `_extend` has dealt with."""
+    tile = _followed(prime, work + at, table)
+    taken = likeliest(tile, table[_ORIGIN])[0]
+    for symbol, row in enumerate(tile):
+        untried = (taken - symbol) * (table[_RUNNER_UP] - symbol)
+        scores[_FORKS + symbol] = (untried * untried > 0).choose(scores[_PARENT] + row.log2(), float(_DEAD))
+
+
 @kernel
 def _fork(
+    prime: int,
     scores: NDArray[np.float32],
     table: NDArray[np.int32],
     words: NDArray[np.int8],
     parents: NDArray[np.int8],
     at: int,
 ) -> None:
-    """Replace the worst paths by the best runners-up, for as long as that is a gain."""
+    """Replace the worst paths by the best forks, for as long as that is a gain."""
+    next_best, runner_up = _NEXT_BEST * LANES, _RUNNER_UP * LANES
     while True:
         worst = best = 0
-        lowest, highest = scores[0], scores[LANES]
+        lowest, highest = scores[0], scores[next_best]
         for lane in range(1, LANES):
             if scores[lane] < lowest:
                 worst, lowest = lane, scores[lane]
-            if scores[LANES + lane] > highest:
-                best, highest = lane, scores[LANES + lane]
+            if scores[next_best + lane] > highest:
+                best, highest = lane, scores[next_best + lane]
         if highest <= max(lowest, -HOPELESS):
             return
-        scores[worst], scores[LANES + worst], scores[LANES + best] = highest, _DEAD, _DEAD
-        words[at + worst], parents[at + worst] = table[_RUNNER_UP * LANES + best], best
-        table[worst] = table[best]
+        scores[worst], scores[next_best + worst] = highest, _DEAD
+        words[at + worst], parents[at + worst], table[worst] = table[runner_up + best], best, table[best]
+        forks, symbol = _FORKS * LANES + best, 0
+        for other in range(1, prime):
+            if scores[forks + other * LANES] > scores[forks + symbol * LANES]:
+                symbol = other
+        table[runner_up + best], scores[next_best + best] = symbol, scores[forks + symbol * LANES]
+        scores[forks + symbol * LANES] = _DEAD
 
 
 @kernel
@@ -181,7 +201,8 @@ def search_list(
             if not free:
                 _freeze(work, (size + i) * tile, scores, words, at)
             elif _extend(field, work, (size + i) * tile, scores, table, words, parents, at):
-                _fork(scores, table, words, parents, at)
+                _score_forks(field, work, (size + i) * tile, scores, table)
+                _fork(len(field), scores, table, words, parents, at)
                 last_fork = i
         for i in range(last_fork, -1, -1):
             _trace(words, parents, (position + i) * LANES, lineage)

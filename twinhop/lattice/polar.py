@@ -57,7 +57,7 @@ class _Workspace:
             _aligned(paths, np.int8),
             _aligned(paths, np.int8),
             _aligned(LANES, np.int8),
-            _aligned(2 * LANES, np.float32),
+            _aligned(listing.SCORE_ROWS * LANES, np.float32),
             _aligned(listing.TABLE_ROWS * LANES, np.int32),
         )
 

@@ -61,7 +61,7 @@ def _design(chain: Chain, goal: Goal, allocations: list[allocation.Allocation], 
     chosen, ideal = best(period), min(best(1).hops(1)).limit
     equations = chosen.equations(period)
     pairs = dict.fromkeys(f"({_integer(found.previous)}, {_integer(found.sibling)})" for found in equations)
-    note = f"equation {' or '.join(pairs)} over F{code.family.prime}"
+    note = f"equation{'s' * (len(pairs) > 1)} {', '.join(pairs)} over F{code.family.prime}"
     if (shortfall := ideal - min(chosen.hops(period)).limit) > 0.005:
         note += f"; the best equation cannot be inverted, and this one is {shortfall:.2f} bit worse"
     return Design(
