@@ -134,12 +134,12 @@ def safest(prime: int, risks: Array) -> NDArray[np.bool_]:
 def list_decoding_set(prime: int, depth: int) -> NDArray[np.bool_]:
     """Built for more noise than a single path can bear, since the list mends that path's errors.
 
-    It cannot mend a wrong point that really is nearer. So long words leave out the inputs whose rows of G
-    have few entries; in short words that would cost more than it gains.
+    It cannot mend a wrong point that really is nearer. So the inputs whose rows of G have few entries
+    are left out.
     """
-    margin_db = (0.65 if depth >= 10 else 0.85) * (2**depth / 16384) ** -0.2
+    margin_db = 0.65 * (2**depth / 16384) ** -0.2
     risks = risks_at(prime, depth, margin_db, max(4096, min(1 << 15, 1 << 26 >> depth)))
-    lightest_row = 16 if depth >= 13 else 8 if depth >= 10 else 1
+    lightest_row = 16 if depth >= 12 else 8
     return safest(prime, np.where(1 << np.bitwise_count(np.arange(2**depth)).astype(int) < lightest_row, np.inf, risks))
 
 

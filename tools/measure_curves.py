@@ -46,7 +46,7 @@ def curve(prime: int, length: int, listed: bool) -> list[tuple[float, int, int]]
     most_words = int(SYMBOLS_A_POINT * share * (length / 16384) ** 0.75 / length)
     points: list[tuple[float, int, int]] = []
     while not points or points[-1][1] >= TOO_FEW_ERRORS:
-        margin_db = round(0.7 * scale + step * (len(points) + (-2 if listed else 1)), 3)
+        margin_db = round(0.7 * scale + step * (len(points) + (-3 if listed else 1)), 3)
         points.append((margin_db, *measure(lattice, margin_db, most_words)))
     return points
 

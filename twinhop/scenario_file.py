@@ -56,12 +56,16 @@ def read_text(path: Path) -> str:
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         hint = 'Text and numbers with units go in straight quotes, as in "20 dB"; decimals take a point'
+        hint = "Replace the no-break space with a plain one" if "\xa0" in line else hint
         raise InputError(f"{path} is not valid TOML: {error}: {line.strip()[:80]!r}. {hint}") from None
+    if not table:
+        raise InputError(f"{path} holds no settings")
+    return table
 
 
 def _plain(key: str) -> str:

@@ -28,6 +28,8 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text, ending, enco
         (b'gamma = "3 dB"', "gamma = '3 dB': expected a number"),
         (b"snr_db = 20 dB", "line 1.*quotes"),
         (b"snr_db = 20\nSNR_DB = 10", "snr_db is given twice"),
+        (b"# nothing", "holds no settings"),
+        ("stages =\xa02".encode(), "no-break space"),
         (b"stages = true", "stages = True"),
         (b"stages = 2.5", "whole number"),
         (b"seed = " + b"9" * 400, "seed"),

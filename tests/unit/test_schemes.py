@@ -1,7 +1,10 @@
+import cmath
 import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import ROOT, SCHEMES, random_file
 
 from twinhop import InputError, RunError, Scenario, simulate, theory
@@ -155,6 +158,25 @@ def test_a_chain_without_a_rate_is_refused(scheme):
 @pytest.mark.parametrize(("snr_db", "gamma"), [(60, 100), (60, 0), (60, math.pi / 4), (10, 0.3)])
 def test_the_corners_of_the_limits_work(scheme, snr_db, gamma):
     assert not simulate(Scenario(scheme=scheme, stages=1, snr_db=snr_db, gamma=gamma, block=2048, messages=8)).lost
+
+
+amplitudes = st.builds(cmath.rect, st.floats(0.3, 3), st.floats(-math.pi, math.pi))
+
+
+@given(
+    st.sampled_from(SCHEMES[:-1]),
+    st.floats(5, 50),
+    st.sampled_from([256, 512, 2048]),
+    st.sampled_from(["fast", "best"]),
+    st.lists(st.tuples(amplitudes, amplitudes), min_size=1, max_size=3),
+)
+def test_any_chain_is_carried_or_refused_for_want_of_a_rate(scheme, snr_db, block, effort, stages):
+    gains, gammas = zip(*stages, strict=True)
+    settings = {"scheme": scheme, "snr_db": snr_db, "block": block, "effort": effort, "target_loss": 1e-3}
+    try:
+        assert not simulate(Scenario(gains=[*gains, 1], gammas=gammas, messages=5, **settings)).lost
+    except InputError as error:
+        assert str(error).startswith("no positive rate")
 
 
 def test_a_hopeless_file_ends_with_a_reason_and_no_file(tmp_path):

@@ -60,13 +60,14 @@ def _holding(family: Family, multiple: int, message_bytes: int) -> Code:
     """The smallest code with this m that holds so many bytes."""
     bits = 8 * message_bytes + slack_bits(8 * message_bytes)
     extra = math.ceil((bits - coset_bits(family.prime, family.length, multiple, 0)) / (2 * math.log2(family.prime)))
-    coarse_free = int(family.fine.free.sum()) - (max(extra, 0) if multiple % family.prime else extra)
+    coarse_free = int(family.fine.free.sum()) - extra
     moment = multiple**2 * second_moment(coarse_lattice(family, multiple, coarse_free))
     return Code(family, multiple, coarse_free, message_bytes, moment)
 
 
 def _shaping_bits(code: Code) -> float:
-    return math.log2(code.moment / (2 * (code.coarse.deviation * code.multiple) ** 2))
+    """How much less the code carries than a Gaussian of its power would, over its fine lattice."""
+    return math.log2(code.moment / (2 * code.family.fine.deviation**2)) - 8 * code.message_bytes / code.family.length
 
 
 def _best_shape(goal: Goal, families: list[Family], hops_for: Callable[[int], Hops]) -> tuple[Family, int, float]:
@@ -74,6 +75,7 @@ def _best_shape(goal: Goal, families: list[Family], hops_for: Callable[[int], Ho
     forced = None if goal.message_bytes is None else 8 * goal.message_bytes / goal.block
     ideal_rate = safe_rate(families[0], hops_for(1), goal.target_loss) if forced is None else forced
     middle = round(FINE_DEVIATION * 2 ** (ideal_rate / 2) / _IDEAL_CELL)
+    shaping = 0.05 * (goal.block / 16384) ** -0.3 if forced is None else 0  # a guess, on the high side
     options = []
     for family, multiple in itertools.product(families, sorted({*range(1, 12), *range(middle - 12, middle + 13)})):
         if multiple < 1:
@@ -81,7 +83,7 @@ def _best_shape(goal: Goal, families: list[Family], hops_for: Callable[[int], Ho
         safe = safe_rate(family, hops_for(family.prime * multiple), goal.target_loss)
         most = 2 * math.log2(multiple * family.prime * _CUBE_LOSS[0][-1] / FINE_DEVIATION)
         rate = min(safe, most) if forced is None else forced
-        cell = FINE_DEVIATION * 2 ** (rate / 2) / multiple
+        cell = FINE_DEVIATION * 2 ** ((rate - shaping) / 2) / multiple
         small_cell_loss = _NESTED_LOSS if multiple % family.prime else _GRID_LOSS
         if rate <= most and (cell >= 1.03 * small_cell_loss[0][0] or multiple == 1):
             loss = np.interp(cell, *small_cell_loss) + np.interp(cell / family.prime, *_CUBE_LOSS)
@@ -100,17 +102,17 @@ def fit_code(goal: Goal, hops_for: Callable[[int], Hops], list_decoding: bool = 
     family, multiple, rate = _best_shape(goal, families, hops_for)
     if goal.message_bytes is not None:
         return _holding(family, multiple, goal.message_bytes)
-    shaping = 0.04
-    for _ in range(3):  # the shaping loss is measured on the code, and hardly depends on its size
-        message_bytes = math.floor((rate - shaping) * goal.block / 8)
-        if message_bytes <= CHECK_BYTES:
-            limit = max(0, min(hop.limit for hop in hops_for(1)))
-            raise InputError(
-                f"no positive rate is left: the weakest hop allows {limit:.3f} bit a sample, less than real "
-                f"codes and the check sum take at block {goal.block}. Try a higher SNR or another scheme"
-            )
+    # The shaping loss is measured on the code, and hardly depends on its size. So guess, build and correct:
+    # upwards only once, and downwards until the code is safe.
+    message_bytes, may_grow = math.floor((rate - 0.02) * goal.block / 8), True
+    while message_bytes > CHECK_BYTES:
         code = _holding(family, multiple, message_bytes)
-        shaping, guess = _shaping_bits(code), shaping
-        if abs(shaping - guess) < 0.002:
-            break
-    return code
+        allowed = math.floor((rate - _shaping_bits(code)) * goal.block / 8)
+        if message_bytes - goal.block // 4096 <= allowed and not (may_grow and allowed > message_bytes):
+            return code
+        message_bytes, may_grow = allowed, False
+    limit = max(0, min(hop.limit for hop in hops_for(1)))
+    raise InputError(
+        f"no positive rate is left: the weakest hop allows {limit:.3f} bit a sample, less than real codes and "
+        f"the check sum take at block {goal.block}. Try a higher SNR or another scheme"
+    )
