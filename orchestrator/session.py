@@ -52,9 +52,8 @@ class Session:
             self.plan = make_plan(self.scenario)
             randomness.load_kernels()
         self.logs = request.out / "logs" if request.out else None
-        for folder in (self.logs, self.scenario.record):
-            if folder:
-                prepare_folder(folder)
+        if self.logs:
+            prepare_folder(self.logs)
         console.start_log("twinhop", quiet=True)
         if request.out and self.logs:
             console.start_log("orchestrator", self.logs / "orchestrator.log")
@@ -122,12 +121,14 @@ def _refuse_clashes(request: Request) -> None:
 
 @contextmanager
 def open_session(
-    request: Request, events: bool = False, traffic: Callable[[Scenario], Traffic] = open_traffic
+    request: Request, events: bool = False, traffic: Callable[[Scenario], Traffic] = open_traffic, local: bool = True
 ) -> Iterator[Session]:
     """Inside, standard output belongs to the results: whatever a user's scheme prints goes to standard error."""
     _refuse_clashes(request)
     if request.out and request.scenario.receive and request.scenario.receive.parent == request.out:
         prepare_folder(request.out)
+    if local and request.scenario.record:  # otherwise the folder is on the channel's host
+        prepare_folder(request.scenario.record)
     results = sys.stdout
     with (
         closing(traffic(request.scenario)) as opened,

@@ -38,15 +38,15 @@ def curve(prime: int, length: int, listed: bool) -> list[tuple[float, int, int]]
     lattice = fine_lattice(prime, length, listed)
     scale = (length / 16384) ** -0.2
     step = 0.08 * (length / 16384) ** -0.36
-    share = (
-        ((1 / 2 if length > 4096 else 1 / 5) if listed else 1)
-        * (1 if prime == 7 else 1 / 6)
-        * (3 if length == 16384 else 1)
-    )
+    # The default block gets the most words; the slow decoders get fewer.
+    share = (3 if length == 16384 else 1) / (1 if prime == 7 else 6) / (1 if not listed else 2 if length > 4096 else 5)
+    first_step = -3 if listed else 1
+    if (prime, length, listed) == (7, 65536, True):  # it has too few errors to count at the usual start
+        share, first_step = share / 5, -4
     most_words = int(SYMBOLS_A_POINT * share * (length / 16384) ** 0.75 / length)
     points: list[tuple[float, int, int]] = []
     while not points or points[-1][1] >= TOO_FEW_ERRORS:
-        margin_db = round(0.7 * scale + step * (len(points) + (-3 if listed else 1)), 3)
+        margin_db = round(0.7 * scale + step * (first_step + len(points)), 3)
         points.append((margin_db, *measure(lattice, margin_db, most_words)))
     return points
 

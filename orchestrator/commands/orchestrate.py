@@ -30,5 +30,5 @@ def execute(arguments: argparse.Namespace) -> None:
     if request.in_process:
         raise InputError("in_process belongs to `twinhop run`")
     network = access.from_arguments(arguments, request.scenario.timeout)
-    with open_session(request) as session:
+    with open_session(request, local=False) as session:
         console.run_until_signal(_conduct(session, network))

@@ -48,7 +48,7 @@ async def _until_the_run_ends(control: Control, timeout: float) -> None:
 
     handlers = {"stop": on_stop, f"presence/{messages.ORCHESTRATOR}": lambda *_: heard.set()}
     await race(control.serve(handlers), stopped.wait(), silence())
-    await asyncio.sleep(4 * messages.BEAT)  # the others must get the stop too
+    await asyncio.sleep(8 * messages.BEAT)  # the others must get the stop too
 
 
 async def _serve(network: access.Access, timeout: float) -> None:

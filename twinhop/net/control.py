@@ -6,6 +6,7 @@ import secrets
 import socket
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 import aiomqtt
 from msgspec import Struct
@@ -16,6 +17,12 @@ from twinhop.net.access import Access
 
 log = logging.getLogger(__name__)
 _REFUSED = (134, 135)  # bad user name or password; not authorised
+
+
+def _ignore_unread_disconnects(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt also keeps each lost connection in a future that it may never read."""
+    if not isinstance(context.get("exception"), aiomqtt.MqttError):
+        loop.default_exception_handler(context)
 
 
 class Control:
@@ -54,6 +61,7 @@ class Control:
     async def serve(self, handlers: Mapping[str, Callable[[str, bytes], None]]) -> None:
         """Stay connected until cancelled, passing each message to the handler of its topic filter."""
         broker = self._access.broker
+        asyncio.get_running_loop().set_exception_handler(_ignore_unread_disconnects)
         while True:
             try:
                 await self._connection(handlers)

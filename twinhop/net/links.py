@@ -8,6 +8,7 @@ Jobs are numbered by slot, which makes a repeat harmless.
 import asyncio
 import ipaddress
 import socket
+import threading
 import time
 from collections.abc import Collection
 from contextlib import suppress
@@ -70,7 +71,10 @@ class _Link:
 
     def close(self) -> None:
         asyncio.get_running_loop().remove_reader(self._socket.FD)
-        self._context.destroy()
+        self._socket.close()
+        # ZeroMQ may be stuck looking up the name of a peer that is gone, and that must not hold up our exit.
+        (ending := threading.Thread(target=self._context.term, daemon=True)).start()
+        ending.join(0.3)
 
 
 def _public(secret_key: bytes) -> bytes:
