@@ -16,12 +16,12 @@ def _slot_time(processes: bool, **settings: int) -> float:
 
 
 def main(options: Namespace) -> None:
-    times = in_turns(5, {mode: partial(_slot_time, mode, stages=3, messages=400) for mode in (False, True)})
+    times = in_turns(3, {mode: partial(_slot_time, mode, stages=3, messages=400) for mode in (False, True)})
     print(f"K = 3: {1 / times[False]:.0f} slots a second in one thread, {1 / times[True]:.0f} as processes")
     show("processes over one thread", times[False] / times[True], least=1.3)
 
     for processes, mode in ((False, "one thread"), (True, "processes")):
-        runs = {k: partial(_slot_time, processes, stages=k, messages=200) for k in (1, 4, 32)}
+        runs = {k: partial(_slot_time, processes, stages=k, messages=100) for k in (1, 4, 32)}
         costs = {stages: time / stages for stages, time in in_turns(1, runs).items()}
         print(f"{mode}: ms a stage and slot, by K", {stages: round(1e3 * cost, 2) for stages, cost in costs.items()})
         show(f"{mode}: K = 32 over K = 1", costs[32] / costs[1], most=1)

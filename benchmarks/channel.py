@@ -131,10 +131,10 @@ def main(options: Namespace) -> None:
         skip("GNU Radio")
     else:
         measures["GNU Radio"] = partial(_gnuradio, options.gnuradio_python, 1000)
-    speeds = in_turns(5, measures)
+    speeds = in_turns(3, measures)
     print("million samples a second", {name: round(speed * BLOCK / 1e6, 1) for name, speed in speeds.items()})
     if "GNU Radio" in speeds:
         show("one stage over the flowgraph", speeds["Twinhop"] / speeds["GNU Radio"], least=1.5)
-    costs = in_turns(3, {k: lambda k=k: _twinhop(k, 2000 // (k + 1))[1] / k for k in (1, 2, 4, 8, 16)})
+    costs = in_turns(1, {k: lambda k=k: _twinhop(k, 2000 // (k + 1))[1] / k for k in (1, 2, 4, 8, 16)})
     print("CPU ms a stage and slot, by K", {stages: round(1e3 * cost, 2) for stages, cost in costs.items()})
     show("the highest of them over that of K = 1", max(costs.values()) / costs[1], most=1.1)

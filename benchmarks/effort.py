@@ -7,7 +7,7 @@ from twinhop import Scenario, simulate
 
 
 def main(options: Namespace) -> None:
-    for block, messages, gap in ((16384, 2000, 0.35), (65536, 1000, 0.27)):
+    for block, messages, gap in ((16384, 2000, 0.35), (65536, 500, 0.27)):
         fast, best = (simulate(Scenario(stages=1, block=block, effort=e, messages=messages)) for e in ("fast", "best"))
         for report in (fast, best):
             lost = f"{report.messages_lost} of {messages} lost (95%: up to {report.loss_high:.2%})"

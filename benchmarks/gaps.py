@@ -17,7 +17,7 @@ from orchestrator.study.runner import Point, read_workers, run_points
 from twinhop import Chain, schemes, theory
 from twinhop.intervals import binomial_interval
 
-MESSAGES = 200
+MESSAGES, AGAIN = 60, 600
 GAMMAS = (0, 0.05, 0.5, 0.5**0.5, 1, 1.5, 3.5, 4)
 _LIMIT = {"af": "af_predicted", "cof-p": "cof_p_searched", "qmf-n": "qmf_n"}
 
@@ -41,7 +41,11 @@ def _points() -> list[Point]:
 
 def main(options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder, closing(Journal(Path(folder))) as journal:
-        rows = run_points(_points(), journal, read_workers(None))
+        rows = run_points(points := _points(), journal, read_workers(None))
+        # One unlucky word passes 1% of a short run, so those points get a long run with fresh noise.
+        doubtful = [point for point, row in zip(points, rows, strict=True) if row["loss"] > 0.01]
+        longer = [point | {"messages": AGAIN, "seed": point["seed"] + len(points)} for point in doubtful]
+        again = run_points(longer, journal, read_workers(None))
     groups = defaultdict(list)
     for row in rows:
         assert row["status"] == "ok", row
@@ -68,6 +72,7 @@ def main(options: Namespace) -> None:
         ]
         print("|", " | ".join(map(str, cells)), "|")
     wide = [row for row in rows if row["limit_rate"] - row["rate"] > allowed_gap(row["scheme"], row["stages"])]
-    print(f"\n{len(rows)} points, {len(wide)} past the allowed gap,", end=" ")
-    print(f"{sum(row['loss'] > 0.01 for row in rows)} with more than 1% of their {MESSAGES} messages lost,", end=" ")
-    print(f"{sum(row['loss_low'] > 0.01 for row in rows)} whose 95% interval lies above 1%")
+    print(f"\n{len(wide)} of {len(rows)} points are past the allowed gap.")
+    print(f"{len(again)} lost more than 1% of their {MESSAGES} messages. Run again with {AGAIN}, they lost", end=" ")
+    print(f"{sum(row['messages_lost'] for row in again)} in all and at most", end=" ")
+    print(f"{max((row['messages_lost'] for row in again), default=0)} at one point.")

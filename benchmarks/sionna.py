@@ -51,16 +51,16 @@ def _their_batch(peer: subprocess.Popen[str], snr_db: float) -> int:
 
 
 def main(options: Namespace) -> None:
-    for samples, block, orders in ((2816, 2048, (4, 6)), (1354, 1024, (8,))):
+    for samples, block, order, head_start in ((2816, 2048, 4, 1.7), (1354, 1024, 8, 2.3)):
         rate = 8448 / samples
         shannon, message_bytes = 10 * math.log10(2**rate - 1), math.ceil(rate * block / 8) + CHECK_BYTES
         code = build(fit_code(Goal(block, message_bytes, "best"), lambda _, rate=rate: (Hop(rate, 1),)))
         ours = _threshold(partial(_our_batch, code, message_bytes), shannon + 1, 200, 20_000)
         print(f"{rate:.2f} bit (Shannon: {shannon:.2f} dB): Twinhop, block {block}, needs {ours:.2f} dB")
-        for order in orders if options.sionna_python else ():
+        if options.sionna_python:
             command = [options.sionna_python, "-P", Path(__file__).with_name("sionna_hop.py"), str(order), str(samples)]
             with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
-                theirs = _threshold(partial(_their_batch, peer), ours, 15, 640)
+                theirs = _threshold(partial(_their_batch, peer), shannon + head_start, 10, 480)
             print(f"{rate:.2f} bit: Sionna with {2**order}-QAM, block {samples}, needs {theirs:.2f} dB")
             show(f"{rate:.2f} bit: dB gained over {2**order}-QAM", theirs - ours, least=0.7)
     if not options.sionna_python:

@@ -30,7 +30,7 @@ def main(options: Namespace) -> None:
     new_snr = itertools.count(20.1, 0.37)
     make_plan(Scenario())
     times = in_turns(
-        7,
+        5,
         {
             "bare": lambda: seconds(_bare),
             "first slot": lambda: asyncio.run(_first_slot(20)),

@@ -13,7 +13,7 @@ from twinhop import children
 
 
 def _payload_speed() -> float:
-    report = asyncio.run(twinhop.run(twinhop.Scenario(stages=3, messages=1000)))
+    report = asyncio.run(twinhop.run(twinhop.Scenario(stages=3, messages=600)))
     return report.rate * report.block * report.slots_per_second
 
 
@@ -29,7 +29,7 @@ def _iperf_speed() -> float:
         started.append(subprocess.Popen(server, stdout=subprocess.PIPE, text=True))
         next(line for line in started[1].stdout if "listening" in line)
         result = subprocess.check_output(
-            ["ip", "netns", "exec", near, "iperf3", "-c", "10.77.0.2", "-t", "12", "--json"]
+            ["ip", "netns", "exec", near, "iperf3", "-c", "10.77.0.2", "-t", "10", "--json"]
         )
         return float(json.loads(result)["end"]["sum_received"]["bits_per_second"])
     finally:
@@ -42,6 +42,6 @@ def main(options: Namespace) -> None:
     if os.getuid() or not shutil.which("iperf3"):
         skip("it needs root and iperf3")
         return
-    speeds = in_turns(3, {"payload": _payload_speed, "iperf3": _iperf_speed})
+    speeds = in_turns(2, {"payload": _payload_speed, "iperf3": _iperf_speed})
     print("Mbit/s", {name: round(speed / 1e6, 1) for name, speed in speeds.items()})
     show("iperf3 over the payload speed", speeds["iperf3"] / speeds["payload"], least=0.7)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from twinhop.kernels.beliefs import MULTIPLIER, about_first, about_second, observed
 from twinhop.kernels.simd import LANES, Memory, Scalar, inline
-from twinhop.lattice.codebook import FINE_DEVIATION
+from twinhop.lattice.codebook import fine_deviation
 from twinhop.lattice.polar import free_inputs
 
 Array = NDArray[np.floating]
@@ -121,14 +121,14 @@ class Evolution:
             width *= 2
 
 
-def risks_at(prime: int, depth: int, margin_db: float, tiles: int) -> Array:
-    evolution = Evolution(prime, FINE_DEVIATION * 10 ** (-margin_db / 20), tiles)
+def risks_at(prime: int, depth: int, cell: float, margin_db: float, tiles: int) -> Array:
+    evolution = Evolution(prime, cell * 10 ** (-margin_db / 20), tiles)
     return evolution.risks(evolution.root, depth)
 
 
-def safest(prime: int, risks: Array) -> NDArray[np.bool_]:
+def safest(prime: int, cell: float, risks: Array) -> NDArray[np.bool_]:
     order = np.argsort(risks, kind="stable")
-    return np.isin(np.arange(risks.size), order[: free_inputs(prime, risks.size, FINE_DEVIATION)])
+    return np.isin(np.arange(risks.size), order[: free_inputs(prime, risks.size, cell)])
 
 
 def list_decoding_set(prime: int, depth: int) -> NDArray[np.bool_]:
@@ -137,10 +137,13 @@ def list_decoding_set(prime: int, depth: int) -> NDArray[np.bool_]:
     It cannot mend a wrong point that really is nearer. So the inputs whose rows of G have few entries
     are left out.
     """
+    cell = fine_deviation(prime, 2**depth, True)
     margin_db = 0.65 * (2**depth / 16384) ** -0.2
-    risks = risks_at(prime, depth, margin_db, max(4096, min(1 << 15, 1 << 26 >> depth)))
+    risks = risks_at(prime, depth, cell, margin_db, max(4096, min(1 << 15, 1 << 26 >> depth)))
     lightest_row = 16 if depth >= 12 else 8
-    return safest(prime, np.where(1 << np.bitwise_count(np.arange(2**depth)).astype(int) < lightest_row, np.inf, risks))
+    return safest(
+        prime, cell, np.where(1 << np.bitwise_count(np.arange(2**depth)).astype(int) < lightest_row, np.inf, risks)
+    )
 
 
 def single_path_set(prime: int, depth: int) -> tuple[NDArray[np.bool_], Array]:
@@ -149,10 +152,11 @@ def single_path_set(prime: int, depth: int) -> tuple[NDArray[np.bool_], Array]:
     A set built for one margin has an error floor at larger ones. This one is a compromise between three,
     which span word error rates from about 1e-3 to 1e-6.
     """
+    cell = fine_deviation(prime, 2**depth, False)
     margins = np.array([1.0, 1.2, 1.4, 1.7, 2.2]) * (2**depth / 16384) ** -0.22
     tiles = min(1 << 15, 1 << (27 if prime == 7 else 26) >> depth)
-    risks = [risks_at(prime, depth, margin, max(tiles, 4096)) for margin in margins]
-    free = safest(prime, sum(risk / risk[safest(prime, risk)].sum() for risk in risks[:3]))
+    risks = [risks_at(prime, depth, cell, margin, max(tiles, 4096)) for margin in margins]
+    free = safest(prime, cell, sum(risk / risk[safest(prime, cell, risk)].sum() for risk in risks[:3]))
     return free, np.array([margins, [risk[free].sum() for risk in risks]])
 
 

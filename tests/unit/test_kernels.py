@@ -77,7 +77,8 @@ def plain_list(beliefs, scores, free, prime):
 
 @pytest.mark.parametrize("prime", MULTIPLIER)
 def test_the_list_equals_its_twin_even_where_it_errs(prime):
-    lattice, rng, agreed, wrong = fine_lattice(prime, 256, True), np.random.default_rng(1), 0, 0
+    lattice = PolarLattice(prime, fine_lattice(prime, 256, False).free, listed=True)
+    rng, agreed, wrong = np.random.default_rng(1), 0, 0
     for _ in range(40):
         samples = noise(rng, 256, 0.43)
         beliefs = np.exp(-(distances(samples.real, prime) ** 2) / (2 * 0.43**2))

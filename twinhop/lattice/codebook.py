@@ -11,8 +11,14 @@ from twinhop.lattice.polar import PolarLattice
 
 PRIMES = (7, 11)
 
-FINE_DEVIATION = 0.45
-"""The fine lattices' `cell_deviation`. Much less and Z is too coarse a grid; much more and pZ gives an error floor."""
+
+def fine_deviation(prime: int, length: int, listed: bool) -> float:
+    """The fine lattice's `cell_deviation`. Much less and Z is too coarse a grid; much more and pZ gives a floor.
+
+    One list code is long enough to be limited by its lightest rows, yet too short to do without them. A
+    smaller cell puts those rows further out in the noise.
+    """
+    return 0.39 if (prime, length, listed) == (7, 2048, True) else 0.45
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 
 from twinhop.errors import InputError
 from twinhop.lattice.code import Code, Family, coarse_lattice, second_moment
-from twinhop.lattice.codebook import FINE_DEVIATION, PRIMES
+from twinhop.lattice.codebook import PRIMES, fine_deviation
 from twinhop.lattice.margins import word_error
 from twinhop.lattice.nested import coset_bits
 from twinhop.lattice.packing import slack_bits
@@ -21,10 +21,9 @@ DB_PER_BIT = 10 * math.log10(2)
 # Extra shaping loss in bits, by the coarse cell's deviation before scaling by m. It only guides the choice
 # of m; the chosen code's loss is measured. Near the fine cell, nesting leaves little choice of inputs. If
 # p divides m nothing need nest, and the limit is the grid Z. Near p, the cell turns into a cube.
-_NESTED_LOSS = ([FINE_DEVIATION, 0.48, 0.52, 0.72], [0.05, 0.015, 0.003, 0])
+_NESTED_LOSS = ([1, 1.067, 1.156, 1.6], [0.05, 0.015, 0.003, 0])  # by deviation over the fine cell's
 _GRID_LOSS = ([0.3, 0.33, 0.36, 0.4, 0.72], [0.1, 0.035, 0.012, 0.003, 0])
 _CUBE_LOSS = ([0.1, 0.164, 0.182, 0.2, 0.218], [0, 0.003, 0.014, 0.041, 0.105])  # by deviation over p
-_IDEAL_CELL = 0.72
 _SLOWER_PRIME = 0.03  # F11 takes twice the time, so it must gain this many bits
 
 
@@ -32,7 +31,7 @@ class Hop(NamedTuple):
     """A lattice search that some radio makes in every slot."""
 
     limit: float  # its rate with ideal codes: -log2 of its mean squared error on unit-power words
-    cost: float  # messages lost, on average, when it fails
+    cost: float  # the most messages lost when it fails
 
 
 Hops = tuple[Hop, ...]
@@ -74,19 +73,20 @@ def _best_shape(goal: Goal, families: list[Family], hops_for: Callable[[int], Ho
     """The family, m and safe rate that carry the most, or that carry a forced rate most safely."""
     forced = None if goal.message_bytes is None else 8 * goal.message_bytes / goal.block
     ideal_rate = safe_rate(families[0], hops_for(1), goal.target_loss) if forced is None else forced
-    middle = round(FINE_DEVIATION * 2 ** (ideal_rate / 2) / _IDEAL_CELL)
+    middle = round(2 ** (ideal_rate / 2) / _NESTED_LOSS[0][-1])
     shaping = 0.05 * (goal.block / 16384) ** -0.3 if forced is None else 0  # a guess, on the high side
     options = []
     for family, multiple in itertools.product(families, sorted({*range(1, 12), *range(middle - 12, middle + 13)})):
         if multiple < 1:
             continue
         safe = safe_rate(family, hops_for(family.prime * multiple), goal.target_loss)
-        most = 2 * math.log2(multiple * family.prime * _CUBE_LOSS[0][-1] / FINE_DEVIATION)
+        fine = fine_deviation(family.prime, family.length, family.list_decoding)
+        most = 2 * math.log2(multiple * family.prime * _CUBE_LOSS[0][-1] / fine)
         rate = min(safe, most) if forced is None else forced
-        cell = FINE_DEVIATION * 2 ** ((rate - shaping) / 2) / multiple
-        small_cell_loss = _NESTED_LOSS if multiple % family.prime else _GRID_LOSS
-        if rate <= most and (cell >= 1.03 * small_cell_loss[0][0] or multiple == 1):
-            loss = np.interp(cell, *small_cell_loss) + np.interp(cell / family.prime, *_CUBE_LOSS)
+        cell = fine * 2 ** ((rate - shaping) / 2) / multiple
+        size, small_cell_loss = (cell / fine, _NESTED_LOSS) if multiple % family.prime else (cell, _GRID_LOSS)
+        if rate <= most and (size >= 1.03 * small_cell_loss[0][0] or multiple == 1):
+            loss = np.interp(size, *small_cell_loss) + np.interp(cell / family.prime, *_CUBE_LOSS)
             worth = (rate if forced is None else safe) - loss - _SLOWER_PRIME * (family is not families[0])
             options.append((worth, family, multiple, rate))
     return max(options, key=lambda option: option[0])[1:]

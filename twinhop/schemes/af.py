@@ -43,7 +43,7 @@ class AmplifyForward(CodedScheme):
     @classmethod
     def design(cls, chain: Chain, goal: Goal) -> Design:
         theory = amplifiers(chain)
-        code = fit_code(goal, lambda _: (Hop(theory.predicted_rate, REST_EVERY / 2),), list_decoding=True)
+        code = fit_code(goal, lambda _: (Hop(theory.predicted_rate, REST_EVERY - 1),), list_decoding=True)
         return Design(
             message_bytes=code.message_bytes,
             theory_rate=theory.plain_rate,

@@ -34,7 +34,7 @@ class DirtyPaper(CodedScheme):
                 "stage is forwarding, so it cannot cancel that interference in advance"
             )
         to_relay, to_destination = map(capacity, chain.hop_snrs())
-        code = fit_code(goal, lambda _: (Hop(to_relay, REST_EVERY / 2), Hop(to_destination, 1)), list_decoding=True)
+        code = fit_code(goal, lambda _: (Hop(to_relay, REST_EVERY - 1), Hop(to_destination, 1)), list_decoding=True)
         return Design(
             message_bytes=code.message_bytes,
             theory_rate=successive_bound(chain),
