@@ -26,7 +26,7 @@ def _iperf_speed() -> float:
     try:
         next(line for line in started[0].stderr if "the tunnel is up" in line)
         server = ["ip", "netns", "exec", far, "iperf3", "--server", "--one-off", "--forceflush"]
-        started.append(subprocess.Popen(server, stdout=subprocess.PIPE, text=True))
+        started.append(subprocess.Popen(server, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True))
         next(line for line in started[1].stdout if "listening" in line)
         result = subprocess.check_output(
             ["ip", "netns", "exec", near, "iperf3", "-c", "10.77.0.2", "-t", "10", "--json"]

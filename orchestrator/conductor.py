@@ -27,6 +27,7 @@ from twinhop.version import VERSION
 log = logging.getLogger(__name__)
 LIVE_FORMAT = 1
 _SETUP_JOB, _GRANT_JOB = 0, 1
+_BATCH = 4  # slots granted at once, which spares the source and the channel most of their wake-ups
 
 
 class Conductor:
@@ -151,10 +152,11 @@ class Conductor:
             return
         self._seconds = time.monotonic() - self._started
         dispatcher.deliver(bytes(frame.body) if len(frame.body) == self._plan.payload_bytes else None)
-        self._on_slot()
         if dispatcher.arrived % WINDOW == 0:
             self._publish_window()
-        self.advance()
+        if dispatcher.granted - dispatcher.arrived <= WINDOW - _BATCH:
+            self.advance()
+            self._on_slot()
 
     def advance(self) -> None:
         """Grant what can be granted. Call it when open-ended traffic has something new."""

@@ -60,6 +60,8 @@ class Dispatcher:
 
     def _fill(self, slot: int, origin: int) -> bool:
         """Put the next parcel, if any, at `origin`. False if there is no reason to grant `slot` yet."""
+        if self.granted - self.arrived >= 2 and self._traffic.worth_waiting(self._plan.payload_bytes):
+            return False  # a half-empty slot takes as long as a full one, and the chain has work meanwhile
         self._settle(slot - WINDOW)
         parcel = self._traffic.take(self._plan.payload_bytes)
         if parcel is None and slot > self._needed and self.arrived == self.granted:

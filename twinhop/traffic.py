@@ -35,6 +35,10 @@ class Traffic(ABC):
     def settle(self, parcel: Parcel, received: bytes | None) -> None:
         """Learn what the destination made of a parcel. Parcels settle in the order they were taken."""
 
+    def worth_waiting(self, size: int) -> bool:
+        """Whether a fuller parcel may come if `take` is put off."""
+        return False
+
     def finish(self) -> None:  # noqa: B027
         """Called once everything has settled."""
 

@@ -44,6 +44,9 @@ class PacketTraffic(Traffic):
         self._queued += _LENGTH + len(packet)
         self._queue.append(len(packet).to_bytes(_LENGTH, "big") + packet)
 
+    def worth_waiting(self, size: int) -> bool:
+        return self.open_ended and len(self._rest) + self._queued < size - _POINTER
+
     def take(self, size: int) -> Parcel | None:
         if not self._rest and not self._queue:
             return None

@@ -37,31 +37,41 @@ class _Link:
         link.linger, link.maxmsgsize, link.sndhwm, link.rcvhwm = 200, frames.MOST_BYTES, _QUEUE, _QUEUE
         link.heartbeat_ivl, link.heartbeat_timeout = 1000, 4000
         link.reconnect_ivl_max, link.connect_timeout = 1000, 2000
-        self._stirred = asyncio.Event()
-        asyncio.get_running_loop().add_reader(link.FD, self._stir)
+        self._loop = asyncio.get_running_loop()
+        self._waiter: asyncio.Future[None] | None = None
+        self._loop.add_reader(link.FD, self._stir)
+
+    def _readable(self) -> bool:
+        return bool(self._socket.getsockopt(_EVENTS) & _READABLE)  # type: ignore[operator]
 
     def _stir(self) -> None:
-        if self._socket.getsockopt(_EVENTS) & _READABLE:  # type: ignore[operator]
-            self._stirred.set()
+        if self._readable() and self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
 
     async def _next_parts(self) -> list[zmq.Frame]:
-        """The first two parts of the next message. Cancelling this loses nothing."""
-        if self._stirred.is_set():
+        """The first and last parts of the next message. Cancelling this loses nothing."""
+        if self._readable():
             await asyncio.sleep(0)  # a busy link must not starve the heartbeats
-        await self._stirred.wait()
+        else:
+            self._waiter = self._loop.create_future()
+            try:
+                await self._waiter
+            finally:
+                self._waiter = None
         parts = [part := self._socket.recv(_NO_WAIT, copy=False)]
         while part.more:
             parts[1:] = [part := self._socket.recv(_NO_WAIT, copy=False)]
-        self._stirred.clear()
-        self._stir()
         return parts
 
     def _put(self, data: bytes, route: bytes | None = None) -> None:
-        with suppress(zmq.Again):
+        try:
             if route is not None:
                 self._socket.send(route, _NO_WAIT | _MORE)
             self._socket.send(data, _NO_WAIT)
-        self._stir()  # the socket's descriptor is edge-triggered, and a send can swallow the edge
+        except zmq.Again:
+            pass
+        if self._waiter:
+            self._stir()  # the socket's descriptor is edge-triggered, and a send can swallow the edge
 
     def __enter__(self) -> Self:
         return self
@@ -70,7 +80,7 @@ class _Link:
         self.close()
 
     def close(self) -> None:
-        asyncio.get_running_loop().remove_reader(self._socket.FD)
+        self._loop.remove_reader(self._socket.FD)
         self._socket.close()
         # ZeroMQ may be stuck looking up the name of a peer that is gone, and that must not hold up our exit.
         (ending := threading.Thread(target=self._context.term, daemon=True)).start()
@@ -92,7 +102,6 @@ class Spoke(_Link):
             )
         self._socket.ipv6 = "[" in endpoint
         self._socket.connect(endpoint)
-        self._stir()
         self.last_heard = time.monotonic()
 
     def send(self, kind: Kind, slot: int = 0, body: bytes | memoryview = b"") -> None:
@@ -138,7 +147,6 @@ class Hub(_Link):
         port = int(self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
         public = access.advertise or Address(access.bind.host)
         self.endpoint = str(Address(public.host, public.port or port))
-        self._stir()
 
     def close(self) -> None:
         if self._doorman:

@@ -66,7 +66,7 @@ class Member:
         while True:
             await self._control.connected.wait()
             self.announce()
-            await asyncio.sleep(2 * BEAT)
+            await asyncio.sleep((4 if self._presence.state == "ready" else 2) * BEAT)
 
     async def _work(self, work: Callable[["Member"], Coroutine[Any, Any, None]]) -> None:
         try:

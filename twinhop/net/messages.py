@@ -11,7 +11,7 @@ from twinhop.plan import Plan
 
 CHANNEL, ORCHESTRATOR = "channel", "orchestrator"
 BEAT = 0.25
-"""Seconds between signs of life on the sample plane. The broker gets one every other beat."""
+"""Seconds between signs of life on the sample plane. The broker gets one every second or fourth beat."""
 MOST_BYTES = 1 << 18
 
 Message = TypeVar("Message")
