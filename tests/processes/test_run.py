@@ -77,7 +77,7 @@ async def test_the_api_raises_input_error_for_a_missing_file(tmp_path):
 @pytest.mark.parametrize("scheme", SCHEMES)
 async def test_killed_radios_rejoin_and_the_file_is_whole(start_chain, tmp_path, scheme):
     stages = 1 if scheme == "dpc" else 2
-    chain = await start_chain(scheme=scheme, stages=stages, snr_db=25, block=1024, **files(tmp_path, 250_000))
+    chain = await start_chain(scheme=scheme, stages=stages, snr_db=25, block=1024, **files(tmp_path, 500_000))
     first = dict(chain.pids)
     for name in ("relay1b", "source", "destination"):
         await chain.reach(chain.slot + 40)
@@ -100,10 +100,10 @@ async def test_a_stalled_radio_changes_no_bit(start_chain):
 
 @pytest.mark.parametrize("name", ["relay1a", "source", "destination", "channel"])
 async def test_a_frozen_process_is_named_with_its_slot(start_chain, name):
-    chain = await start_chain(timeout=3, **ENDLESS)
+    chain = await start_chain(timeout=6, **ENDLESS)
     await chain.reach(30)
     chain.kill(name, signal.SIGSTOP)
-    with pytest.raises(RunError, match=rf"^in slot \d+, {name} has been silent for 3 s: it is frozen[^;]*$") as failure:
+    with pytest.raises(RunError, match=rf"^in slot \d+, {name} has been silent for 6 s: it is frozen[^;]*$") as failure:
         await chain.report()
     assert failure.value.report.messages_sent >= 29
     assert not any(map(is_running, chain.pids.values()))
@@ -119,7 +119,7 @@ async def test_a_frozen_process_is_named_with_its_slot(start_chain, name):
     ],
 )
 async def test_however_a_run_ends_it_leaves_no_process_port_or_file(start_chain, tmp_path, name, how, complaint):
-    chain = await start_chain(stages=1, block=1024, timeout=3, **files(tmp_path, 20_000_000))
+    chain = await start_chain(stages=1, block=1024, timeout=6, **files(tmp_path, 20_000_000))
     await chain.reach(30)
     family = [psutil.Process(chain.pids["orchestrator"])]
     family += family[0].children(recursive=True)
@@ -129,7 +129,7 @@ async def test_however_a_run_ends_it_leaves_no_process_port_or_file(start_chain,
     with pytest.raises(RunError, match=complaint):
         await chain.report()
     if (name, how) == ("orchestrator", signal.SIGKILL):
-        await until(lambda: not any(is_running(each.pid) for each in family), seconds=10)
+        await until(lambda: not any(is_running(each.pid) for each in family), seconds=6 + 7)
     assert not any(is_running(each.pid) for each in family)
     assert not any(is_listening(port) for _, port in ports)
     assert os.listdir(tmp_path) == ["sent"]

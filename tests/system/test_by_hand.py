@@ -72,7 +72,7 @@ async def test_a_missing_radio_a_wrong_version_and_a_wrong_secret_are_each_named
     await run.start_members(but=["source", "relay1a", "relay1b"])
     run.started["old"] = await crew.start(sys.executable, "-c", OLDER, "relay1a", **run.environment)
     await crew.start("twinhop-node", "relay1b", **run.environment, TWINHOP_SECRET=SECRET)
-    for name in ("relay1a", "relay1b", "channel"):
+    for name in ("relay1a", "relay1b", "channel", "destination"):
         await mosquitto.wait_for(f"twinhop/test/presence/{name}")
     await run.start("orchestrator", *SMALL, "--timeout", 6)
     outcome = (await run.all_end(60))["orchestrator"]

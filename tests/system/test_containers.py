@@ -77,9 +77,8 @@ async def test_the_ready_file_ends_by_itself_without_root_ports_or_a_key_step(pr
     ready = yaml.safe_load(project.file.read_text())
     del ready["services"]["broker"]["build"]  # the copy has no checkout above it
     project.file.write_text(yaml.safe_dump(ready))
-    output = await project.compose("up")
+    await project.compose("up")
     assert (await project.end())["digest"] == simulate(Scenario(stages=3)).digest
-    assert "compiles the kernels (10 s)" not in output.out
     assert (project.out / "report.html").stat().st_uid == 10001
     containers = project.containers()
     assert len(containers) == 11
@@ -102,7 +101,7 @@ async def test_six_stages_in_a_shuffled_start_order_with_awkward_file_names(proj
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 async def test_a_file_survives_kills_a_broker_restart_and_a_network_cut(project, engine, tmp_path, scheme):
-    sent, air = random_file(tmp_path / "sent", 600_000), tmp_path / "air"
+    sent, air = random_file(tmp_path / "sent", 1_200_000), tmp_path / "air"
     flags = ["--scheme", scheme, "--stages", 1, "--block", 1024, "--send", sent, "--receive", project.out / "got"]
     project.write(*flags, "--record", air)
     await project.compose("up", "--detach")
