@@ -54,7 +54,12 @@ def run_until_signal(work: Coroutine[Any, Any, Result]) -> Result:
         task = asyncio.ensure_future(work)
         for each in _handled():
             asyncio.get_running_loop().add_signal_handler(each, lambda: task.cancelling() or task.cancel())
-        return await task
+        try:
+            return await task
+        finally:  # the process is about to end, and a signal that met the closing loop would print a traceback
+            for each in _handled():
+                asyncio.get_running_loop().remove_signal_handler(each)
+                signal.signal(each, signal.SIG_IGN)
 
     try:
         return asyncio.run(guarded())
