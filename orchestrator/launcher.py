@@ -101,11 +101,8 @@ class Launcher:
     async def close(self) -> None:
         """Give the processes a moment to end by themselves, then kill what is left."""
         for process in self._processes:
-            with suppress(ProcessLookupError):
-                if process.stdin:
-                    process.stdin.close()
-                else:
-                    process.terminate()
+            if process.stdin:
+                process.stdin.close()
         try:
             with suppress(TimeoutError):
                 await asyncio.wait_for(asyncio.gather(*(process.wait() for process in self._processes)), 2)

@@ -21,6 +21,8 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 
+from twinhop.kernels.residency import release_compiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -72,6 +74,8 @@ def exclusive() -> Iterator[None]:
         if not _check_sums() <= trusted:
             for path in folder().glob("*/*.nb?"):
                 path.unlink()
+        release_compiler()
         yield
+        release_compiler()
         if (present := _check_sums()) != trusted:
             manifest.write_text("\n".join(present))

@@ -20,8 +20,9 @@ _REFUSED = (134, 135)  # bad user name or password; not authorised
 
 
 def _ignore_unread_disconnects(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """aiomqtt also keeps each lost connection in a future that it may never read."""
-    if not isinstance(context.get("exception"), aiomqtt.MqttError):
+    """aiomqtt also keeps each lost connection in a future that it may never read, and trips over a
+    connection attempt that was cancelled."""
+    if not isinstance(context.get("exception"), aiomqtt.MqttError | asyncio.CancelledError):
         loop.default_exception_handler(context)
 
 
