@@ -93,7 +93,8 @@ def test_ctrl_c_in_python_carries_the_partial_report(monkeypatch, tmp_path):
     assert max(recordings(tmp_path)) == (True, 8)
 
 
-@pytest.mark.parametrize("whom", ["the orchestrator", slow("every process")])
+@pytest.mark.slow
+@pytest.mark.parametrize("whom", ["the orchestrator", "every process"])
 async def test_a_pause_longer_than_the_timeout_is_no_death(start_chain, whom):
     scenario = Scenario(stages=1, block=1024, messages=400, timeout=3)
     chain = await start_chain(scenario)

@@ -45,6 +45,7 @@ async def test_a_terminal_that_cannot_spell_gamma_gets_the_word(crew):
     assert "20 dB, gamma = 1," in (await crew.succeed("twinhop", *SMALL.split(), PYTHONIOENCODING="ascii")).out
 
 
+@pytest.mark.slow
 async def test_too_few_descriptors_get_one_line_and_a_low_soft_limit_is_raised(crew):
     outcome = await crew.run("bash", "-c", "ulimit -n 24; twinhop run --stages 2")
     assert (outcome.status, outcome.err.count("\n"), "ulimit -n" in outcome.err) == (3, 1, True)

@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from support import ROOT, random_file, twinhop
+from support import ROOT, random_file, slow, twinhop
 
 from twinhop import InputError, Report, Scenario, simulate
 from twinhop.settings.scenario_file import to_toml
@@ -155,7 +155,7 @@ TANGLED = {
 }
 
 
-@pytest.mark.parametrize("name", TANGLED)
+@pytest.mark.parametrize("name", [slow(name) if name == "jams" else name for name in TANGLED])
 def test_a_tangled_file_under_the_size_limit_is_refused_in_one_short_line(tmp_path, name):
     (file := tmp_path / "s.toml").write_text(TANGLED[name])
     outcome = twinhop("sweep", file, "--out", tmp_path / "out")  # these once took from minutes to days

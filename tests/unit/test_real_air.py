@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import signal, special, stats
-from support import twinhop
+from support import slow, twinhop
 
 from twinhop import InputError, Scenario
 from twinhop.air.medium import Conditions
@@ -26,7 +26,7 @@ def links(name, **settings):
     return [Paths(RealAir(**settings), PROFILES[name], np.random.default_rng(seed)) for seed in range(LINKS)]
 
 
-@pytest.mark.parametrize("name", ["tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"])
+@pytest.mark.parametrize("name", [slow("tdl-a"), slow("tdl-b"), slow("tdl-c"), "tdl-d", slow("tdl-e")])
 def test_a_profile_has_unit_power_and_the_asked_delay_spread(name):
     drawn = links(name, timing_us=0, delay_spread_ns=100)
     powers, delays = np.mean([abs(link.amplitudes(0)) ** 2 for link in drawn], axis=0), drawn[0].delays_ns

@@ -49,12 +49,12 @@ def test_five_different_complex_stages_keep_the_gaps(scheme):
     assert_close_to_theory(Scenario.load(ROOT / "examples/backhaul.toml").replace(scheme=scheme, messages=20))
 
 
-def test_cof_plans_within_half_a_bit_for_any_gamma():
+@pytest.mark.parametrize("snr_db", [slow(10), slow(24), 29, slow(35)])
+def test_cof_plans_within_half_a_bit_for_any_gamma(snr_db):
     fractions = [top / bottom for bottom in (6, 7) for top in (1, 3, 5, 11, 19, 23)]
-    for snr_db in (10, 24, 29, 35):
-        for gamma in [*np.linspace(0, 4, 14), *fractions]:
-            plan = make_plan(Scenario(snr_db=snr_db, gamma=gamma, stages=5))
-            assert plan.design.theory_rate - plan.rate <= 0.5, (snr_db, gamma)
+    for gamma in [*np.linspace(0, 4, 14), *fractions]:
+        plan = make_plan(Scenario(snr_db=snr_db, gamma=gamma, stages=5))
+        assert plan.design.theory_rate - plan.rate <= 0.5, gamma
 
 
 def test_an_equation_that_seven_cannot_invert_moves_to_another_prime():

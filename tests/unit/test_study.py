@@ -42,6 +42,7 @@ def test_it_gives_the_commands_rows_and_goes_on_from_the_commands_folder(tmp_pat
     assert [point["snr_db"] for point in runs] == [35, 35]
 
 
+@pytest.mark.slow
 def test_a_changed_response_file_runs_again(tmp_path, runs):
     for delay in (10, 10, 20):
         (tmp_path / "air.csv").write_text(f"response,delay_ns,real,imag\n1,0,1,0\n1,{delay},0.1,0\n")

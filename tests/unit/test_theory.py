@@ -24,8 +24,9 @@ def rate(key, snr_db, gamma, stages=1):
     return theory.rate(key, Chain.symmetric(snr_db, gamma, stages))
 
 
-def test_the_command_agrees_with_the_reference():
-    for point in REFERENCE["points"]:
+@pytest.mark.parametrize("share", [0, *map(slow, range(1, 5))])
+def test_the_command_agrees_with_the_reference(share):
+    for point in REFERENCE["points"][share::5]:
         expected = dict(point)
         flags = [f"--{key.replace('_', '-')}={expected.pop(key)}" for key in ("snr_db", "gamma", "stages")]
         found = twinhop("rates", "--json", *flags).report
@@ -110,6 +111,7 @@ def test_reduction_finds_what_brute_force_finds(previous, sibling):
     assert theory.best_equation(tuple(map(complex, gains))).error == pytest.approx(errors.min())
 
 
+@pytest.mark.slow
 @given(st.floats(0, 50), st.lists(st.tuples(amplitudes, amplitudes), min_size=1, max_size=4))
 def test_the_search_is_never_below_cof_or_cof_p(snr_db, stages):
     gains, interference = zip(*stages, strict=True)
