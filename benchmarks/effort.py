@@ -1,13 +1,12 @@
 """`cof` at 20 dB and K = 3 in one thread: each effort's rate, loss and speed, against release 0.1.0."""
 
-import statistics
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from benchmarks import released
-from benchmarks.measuring import show, simulate_all
+from benchmarks.measuring import paired_ratio, show, simulate_all
 from twinhop import Scenario
 
 Simulator = Callable[[dict[str, Any]], dict[str, Any]]
@@ -15,13 +14,8 @@ ROUNDS = 41
 
 
 def _speed_ratio(one: Simulator, other: Simulator, **settings: Any) -> float:
-    """The median over many short pairs of runs, since a shared machine's speed wanders from second to second."""
     runs = [settings | {"seed": seed} for seed in range(ROUNDS)]
-    pairs = [[simulate(run)["slots_per_second"] for simulate in (one, other)] for run in runs]
-    ratios = [first / second for first, second in pairs]
-    speeds = [round(statistics.median(each)) for each in zip(*pairs, strict=True)]
-    print(f"slots a second {speeds}; quartiles of the ratio", [round(each, 2) for each in statistics.quantiles(ratios)])
-    return float(statistics.median(ratios))
+    return paired_ratio([(one(run)["slots_per_second"], other(run)["slots_per_second"]) for run in runs])
 
 
 def speeds(now: Simulator, then: Simulator) -> None:

@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import TypeVar
@@ -22,6 +22,16 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 def in_turns(rounds: int, measures: Mapping[Key, Callable[[], float]]) -> dict[Key, float]:
     taken = [[measure() for measure in measures.values()] for _ in range(rounds)]
     return dict(zip(measures, map(statistics.median, zip(*taken, strict=True)), strict=True))
+
+
+def paired_ratio(speeds: Sequence[tuple[float, float]]) -> float:
+    """The median over many short pairs of runs, since a shared machine's speed wanders from second to second."""
+    ratios = [first / second for first, second in speeds]
+    medians = [round(statistics.median(each)) for each in zip(*speeds, strict=True)]
+    print(
+        f"slots a second {medians}; quartiles of the ratio", [round(each, 2) for each in statistics.quantiles(ratios)]
+    )
+    return statistics.median(ratios)
 
 
 def simulate_all(scenarios: list[Scenario]) -> list[Report]:
