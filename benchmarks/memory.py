@@ -33,7 +33,7 @@ async def _peaks(sent: Path) -> dict[str, float]:
     async with embedded_broker() as broker:
         processes, peaks = {}, dict.fromkeys(commands, 0.0)
         for name, words in commands.items():
-            command = children.command(*words, f"--broker={broker}", "--run-id=memory")
+            command = children.command(*words, f"--broker={broker.address}", "--run-id=memory")
             processes[name] = await asyncio.create_subprocess_exec(*command, stdout=DEVNULL, stderr=DEVNULL)
         while any(process.returncode is None for process in processes.values()):
             for name, process in processes.items():

@@ -100,7 +100,7 @@ async def _harass(chain: _Chain, broker: Broker) -> None:
 async def _soak(sent: Path, received: Path) -> None:
     flags = [f"--{key}={getattr(SCENARIO, key)}" for key in ("stages", "channels", "block")]
     async with embedded_broker() as broker, AsyncExitStack() as stack:
-        stack.push_async_callback((chain := _Chain(broker)).end)
+        stack.push_async_callback((chain := _Chain(broker.address)).end)
         files = [f"--send={sent}", f"--receive={received}"]
         chain.commands[ORCHESTRATOR] = ["orchestrator", "orchestrate", "--json", *flags, *files]
         for hub in (ORCHESTRATOR, *SCENARIO.shards.positions):
@@ -108,7 +108,7 @@ async def _soak(sent: Path, received: Path) -> None:
         for name in chain.commands:
             await chain.start(name)
         try:
-            await _harass(chain, broker)
+            await _harass(chain, broker.address)
         finally:
             report = json.loads((await chain.processes[ORCHESTRATOR].communicate())[0])
             print({key: report[key] for key in ("slots", "messages_lost", "messages_wrong", "failure")})

@@ -10,7 +10,7 @@ from channel.slot_buffer import Crossing
 from twinhop.host import clock
 from twinhop.model.samples import Block
 from twinhop.net.access import Keys
-from twinhop.net.frames import Frame, Kind, body_of
+from twinhop.net.frames import TRANSMISSIONS, Frame, Kind, body_of
 from twinhop.net.hub import Hub
 from twinhop.net.spoke import Spoke
 
@@ -28,9 +28,8 @@ class Borders:
             link.close()
 
     def post(self, crossing: Crossing) -> None:
-        side, position, slot, block = crossing
-        kind, body = (Kind.SILENCE, b"") if block is None else (Kind.BLOCK, body_of(block))
-        self._hub.post(self._neighbours[side], kind, slot * _POSITIONS + position, body)
+        kind, body = (Kind.SILENCE, b"") if crossing.block is None else (Kind.BLOCK, body_of(crossing.block))
+        self._hub.post(self._neighbours[crossing.side], kind, crossing.slot * _POSITIONS + crossing.position, body)
 
     def retire(self, before: int) -> None:
         for name in self._neighbours.values():
@@ -40,7 +39,7 @@ class Borders:
         """For ever. `accept` gets a position, a slot and its block."""
 
         def handle(frame: Frame) -> bool:
-            if frame.kind in (Kind.BLOCK, Kind.SILENCE):
+            if frame.kind in TRANSMISSIONS:
                 slot, position = divmod(frame.slot, _POSITIONS)
                 accept(position, slot, frame.samples() if frame.kind == Kind.BLOCK else None)
             return True

@@ -13,11 +13,11 @@ from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, typed_json
 from twinhop.host.tasks import race
 from twinhop.model.samples import Block
-from twinhop.model.schedule import DESTINATION, SOURCE
+from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
 from twinhop.model.shards import Shards
 from twinhop.net.access import Keys
 from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status, Totals, descriptors
-from twinhop.net.frames import Frame, Kind, body_of
+from twinhop.net.frames import TRANSMISSIONS, Frame, Kind, body_of
 from twinhop.net.hub import Hub
 from twinhop.net.links import beat_for
 from twinhop.net.participant import give_up_if_silent
@@ -104,7 +104,7 @@ class Server:
 
     def _carry(self, frame: Frame) -> bool:
         kind, name = frame.kind, frame.sender
-        if kind in (Kind.BLOCK, Kind.SILENCE) and name in self._radios:
+        if kind in TRANSMISSIONS and name in self._radios:
             self._from_radio(name, frame.slot, frame.samples() if kind == Kind.BLOCK else None, frame.reading)
         if frame.report:
             self._reports[name] = frame.report
@@ -112,6 +112,8 @@ class Server:
         if frame.report or name in self._unheard:
             self._unheard.discard(name)
             self._report()
+        # Grants and the neighbours' blocks come by other links.
+        self._hub.lingers = not self._borders.links and self._slots.granted - self._slots.aired > BATCH
         return True
 
     def _from_radio(self, name: str, slot: int, block: Block | None, reading: Reading | None = None) -> None:
@@ -132,7 +134,8 @@ class Server:
     def _pass_on(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
             if isinstance(output, Heard):
-                self._hub.post(output.listener, Kind.HEARD, output.slot, body_of(output.block))
+                hold = output.listener == DESTINATION and output.slot % BATCH > 0 and output.slot < self._slots.granted
+                self._hub.post(output.listener, Kind.HEARD, output.slot, body_of(output.block), hold)
             elif isinstance(output, Crossing):
                 self._borders.post(output)
             else:

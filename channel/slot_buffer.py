@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from twinhop.air.medium import Conditions
 from twinhop.air.real import medium_for
@@ -15,13 +16,13 @@ from twinhop.net.channel_messages import Totals
 from twinhop.results import hops
 
 
-class Heard(NamedTuple):
+class Heard(Struct, frozen=True):
     listener: str
     slot: int
     block: Block
 
 
-class Crossing(NamedTuple):
+class Crossing(Struct, frozen=True):
     """A block that the neighbour on this side needs, or one beyond it."""
 
     side: int

@@ -1,11 +1,9 @@
 """A radio on the network: jobs come in, each is worked once, and the answer goes on."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import ExitStack
-from typing import NamedTuple
-
-import numpy as np
 
 from nodes.bridge import Bridge
 from twinhop import schemes
@@ -15,26 +13,18 @@ from twinhop.host import clock, typed_json
 from twinhop.host.tasks import race
 from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
-from twinhop.model.schedule import DESTINATION, SOURCE
+from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
 from twinhop.model.shards import REPLAY
-from twinhop.net.frames import Frame, Kind, body_of
+from twinhop.net.frames import Frame, Kind, body_of, pack
 from twinhop.net.outside import Outside
 from twinhop.net.participant import Participant, give_up_if_silent
 from twinhop.net.spoke import Spoke
 from twinhop.results.hops import Reading
 
-
-class Answer(NamedTuple):
-    kind: Kind
-    slot: int
-    body: bytes | memoryview = b""
-    reading: Reading | None = None
-    report: bytes = b""
-
-
-Step = Callable[[Frame], Answer]
-SlowStep = Callable[[Frame], Awaitable[Answer]]
+Step = Callable[[Frame], Frame]
+SlowStep = Callable[[Frame], Awaitable[Frame]]
 _JOBS = frozenset((Kind.SEND, Kind.HEARD))
+_QUICK = 0.002  # seconds; the answer to a slower job never waits for the next one
 
 
 class JobLoop:
@@ -71,9 +61,12 @@ class JobLoop:
                 return frame.kind not in (Kind.STOP, Kind.PLAN)
             if not self._is_new(frame):
                 return True
-            if step:
-                self._answer(frame, step(frame))
-            return bool(step)
+            if step is None:
+                return False
+            started, answer = time.monotonic(), step(frame)
+            is_in_batch = not self._is_relay and frame.slot % BATCH > 0 and time.monotonic() - started < _QUICK
+            self._answer(frame, answer, hold=is_in_batch and self._inbound.has_waiting())
+            return True
 
         while (frame := await self._inbound.receive(at_once)).kind != Kind.STOP:
             if frame.kind == Kind.PLAN:  # it may need new kernels, which takes a while
@@ -86,15 +79,16 @@ class JobLoop:
         if not self._answers or job.slot == self._last_job + self._stride:
             return True
         if job.slot in self._answers:
-            self._outbound.repeat(self._answers[job.slot])
+            self._outbound.send_packed(self._answers[job.slot])
         elif job.slot > self._last_job:
             self._missing = True
         elif self._is_relay:  # a restarted channel replays a slot from before this process began
             self._outbound.send(Kind.SILENCE, job.slot + 1)
         return False
 
-    def _answer(self, job: Frame, answer: Answer) -> None:
-        self._answers[job.slot], self._last_job = self._outbound.send(*answer), job.slot
+    def _answer(self, job: Frame, answer: Frame, hold: bool = False) -> None:
+        self._outbound.send_packed(data := pack(self._outbound.session, answer), hold)
+        self._answers[job.slot], self._last_job = data, job.slot
         self._answers.pop(job.slot - REPLAY - 2, None)
 
     async def _beat(self) -> None:
@@ -111,30 +105,35 @@ class JobLoop:
             await asyncio.sleep(clock.TICK)
 
 
-def _transmission(slot: int, block: Block | None) -> Answer:
-    return Answer(Kind.SILENCE, slot) if block is None else Answer(Kind.BLOCK, slot, body_of(block))
+def _transmission(
+    name: str, slot: int, block: Block | None, reading: Reading | None = None, report: bytes = b""
+) -> Frame:
+    kind, body = (Kind.SILENCE, b"") if block is None else (Kind.BLOCK, body_of(block))
+    return Frame(kind, name, slot, body, reading, report)
 
 
 def _step(radio: Transceiver, with_readings: bool) -> Step:
-    def step(job: Frame) -> Answer:
-        if radio.name == SOURCE:
-            return _transmission(job.slot, radio.send(job.slot, bytes(job.body) or None))
-        heard = np.require(job.samples(), requirements=("ALIGNED", "WRITEABLE"))  # a scheme may work in place
-        if radio.name == DESTINATION:
-            done = Answer(Kind.DECODED, job.slot, radio.receive(job.slot, heard) or b"")
-        else:
-            done = _transmission(job.slot + 1, radio.relay(job.slot, heard))
-        reading = radio.take_reading()
-        return Answer(done.kind, done.slot, done.body, reading if with_readings else None, radio.take_report(job.slot))
+    def send(job: Frame) -> Frame:
+        return _transmission(SOURCE, job.slot, radio.send(job.slot, bytes(job.body) or None))
 
-    return step
+    def relay(job: Frame) -> Frame:
+        block = radio.relay(job.slot, job.own_samples())
+        reading = radio.take_reading() if with_readings else None
+        return _transmission(radio.name, job.slot + 1, block, reading, radio.take_report(job.slot))
+
+    def receive(job: Frame) -> Frame:
+        payload = radio.receive(job.slot, job.own_samples()) or b""
+        reading = radio.take_reading() if with_readings else None
+        return Frame(Kind.DECODED, DESTINATION, job.slot, payload, reading, radio.take_report(job.slot))
+
+    return {SOURCE: send, DESTINATION: receive}.get(radio.name, relay)
 
 
 def _bridged_step(radio: Transceiver, bridge: Bridge) -> SlowStep:
-    async def step(job: Frame) -> Answer:
+    async def step(job: Frame) -> Frame:
         heard = radio.listen(job.slot, job.samples())
         block = radio.emit(job.slot + 1, None if heard is None else await bridge.relay(job.slot, heard))
-        return _transmission(job.slot + 1, block)._replace(report=radio.take_report(job.slot))
+        return _transmission(radio.name, job.slot + 1, block, report=radio.take_report(job.slot))
 
     return step
 

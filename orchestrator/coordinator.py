@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec import structs
 
+from orchestrator.broker import EmbeddedBroker
 from orchestrator.live import LiveFigures
 from orchestrator.prepared_run import PreparedRun
 from orchestrator.progress import Progress, holdup
@@ -18,7 +19,7 @@ from twinhop.air.medium import Conditions
 from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, typed_json
 from twinhop.host.tasks import race
-from twinhop.model.schedule import DESTINATION, SOURCE, WINDOW, Schedule
+from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW, Schedule
 from twinhop.net import frames
 from twinhop.net.access import Access
 from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status
@@ -33,13 +34,17 @@ from twinhop.version import VERSION
 log = logging.getLogger(__name__)
 _SETUP_JOB, _GRANT_JOB = 0, 1
 _ROOM_FOR_TOTALS = 1 << 16  # bytes, in a set-up
-_CROWD = 16  # processes
-_BATCH = 4  # slots granted at once, which spares the source and the channel most of their wake-ups
+_CROWD, _PRESENCES_A_SECOND = 16, 2  # the broker is spared if it is our own, or with more processes than this
 
 
 class Coordinator:
-    def __init__(self, run: PreparedRun, access: Access, start_up: float = 0) -> None:
-        """`start_up` is how long a process may take to first appear, if that is longer than the timeout."""
+    def __init__(
+        self, run: PreparedRun, access: Access, start_up: float = 0, broker: EmbeddedBroker | None = None
+    ) -> None:
+        """`start_up` is how long a process may take to first appear, if that is longer than the timeout.
+
+        `broker` is given if it runs in this process.
+        """
         self._scenario = scenario = run.scenario
         self._plan, self._dispatcher = run.plan, run.dispatcher
         self._on_slot, self._keep = run.on_slot, run.keep
@@ -56,12 +61,13 @@ class Coordinator:
         self._hub = Hub(ORCHESTRATOR, bytes.fromhex(self._session), access, peers, scenario.timeout)
         self._control = Control(access)
         self._book, self._grant, self._fault = ShardBook(self._shards), Grant(0, 0), ""
-        self._is_crowded = len(self._shards.serving) + scenario.channels > _CROWD
+        processes = len(self._shards.serving) + scenario.channels
+        self._quiet_for = processes / _PRESENCES_A_SECOND if broker or processes > _CROWD else 0
         self._offered: dict[str, tuple[str, int]] = {}
         self._started: float | None = None
         self.begun = asyncio.Event()
         self._seconds = 0.0
-        self._live = LiveFigures(self._control, self._dispatcher, self._plan.slot_samples)
+        self._live = LiveFigures(self._control, self._dispatcher, self._plan.slot_samples, broker)
         self._progress = Progress(scenario.timeout)
 
     async def run(self, *helpers: Coroutine[Any, Any, None]) -> None:
@@ -130,7 +136,7 @@ class Coordinator:
             self._plan if name in self._shards.serving else None,
             readings=True,
             rejoining=self._started is not None,
-            crowded=self._is_crowded,
+            quiet_for=self._quiet_for,
         )
         self._control.publish(f"assign/{name}", assignment)
 
@@ -226,7 +232,7 @@ class Coordinator:
             dispatcher.timeline.hear(DESTINATION, frame.report)
         if dispatcher.arrived % WINDOW == 0:
             self._live.publish(self._seconds, self._book)
-        if dispatcher.granted - dispatcher.arrived <= WINDOW - _BATCH:
+        if dispatcher.granted - dispatcher.arrived <= WINDOW - BATCH:
             self.advance()
             self._on_slot(self._report)
 
@@ -262,7 +268,7 @@ class Coordinator:
         return self._book.awaited.get(self._schedule.positions[name], self._dispatcher.arrived + 1)
 
     async def _watch(self) -> None:
-        ticks_a_beat = max(2, round(beat_for(self._scenario.timeout) / clock.TICK) * self._is_crowded)
+        ticks_a_beat = max(2, round(beat_for(self._scenario.timeout) / clock.TICK) * (self._quiet_for > 0))
         for tick in itertools.count():
             if self._fault:
                 raise RunError(self._fault)

@@ -24,10 +24,10 @@ async def run_locally(
     fork_server: ForkServer | None = None,
 ) -> None:
     async with embedded_broker(broker_port) as broker:
-        access = Access(broker, run_id or secrets.token_hex(4), bind=local_address(run.token))
-        run.tell(Event(broker=str(broker), run_id=access.run_id))
+        access = Access(broker.address, run_id or secrets.token_hex(4), bind=local_address(run.token))
+        run.tell(Event(broker=str(broker.address), run_id=access.run_id))
         launcher = Launcher(run, access, node_arguments or {})
-        coordinator = Coordinator(run, access, launcher.start_up)
+        coordinator = Coordinator(run, access, launcher.start_up, broker)
         with closing(fork_server or ForkServer()) as forks:
             try:
                 await coordinator.run(launcher.supervise(coordinator, forks), *(each(coordinator) for each in helpers))

@@ -3,6 +3,7 @@
 import secrets
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, redirect_stdout
 from typing import Never, TextIO
@@ -61,6 +62,9 @@ class PreparedRun:
         """It names this run in frames, and in claims on folders."""
         self.dispatcher = Dispatcher(self.scenario, plan, traffic)
         self.out: run_folder.OutFolder | None = None
+        self._next_event = 0.0
+        self.events_pause = 0.0
+        """Seconds between two events that tell the slot. Each wakes their reader."""
         self._bar: tqdm[Never] | None = None
 
     def tell(self, event: Event) -> None:
@@ -71,7 +75,9 @@ class PreparedRun:
 
     def on_slot(self, report: Callable[[str], Report]) -> None:
         tally = self.dispatcher
-        self.tell(Event(slot=tally.arrived))
+        if (now := time.monotonic()) >= self._next_event:
+            self._next_event = now + self.events_pause
+            self.tell(Event(slot=tally.arrived))
         if self._events and streams.output_error():
             raise RunError("the program that started this run has gone")
         if self.out:

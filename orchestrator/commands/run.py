@@ -27,6 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="let an outside program be a relay; repeatable",
     )
     parser.add_argument("--events", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--events-pause", type=float, default=0, help=argparse.SUPPRESS)
 
 
 def _bridges(texts: list[str], request: options.Request) -> dict[str, list[str]]:
@@ -60,10 +61,11 @@ def execute(arguments: argparse.Namespace) -> None:
     if request.in_process and arguments.fork_server:
         arguments.fork_server.close()
     with prepare_run(request, arguments.events) as run:
+        run.events_pause = arguments.events_pause
         if request.in_process:
             _in_process(run)
         else:
-            from orchestrator.local import run_locally  # the broker is slow to import
+            from orchestrator.local import run_locally  # a run in one process needs no sockets
 
             interrupts.run_until_signal(
                 run_locally(

@@ -175,6 +175,16 @@ async def test_live_figures_come_once_a_window(start_chain):
 
 
 @pytest.mark.slow
+async def test_a_working_radio_still_shows_its_presence(start_chain):
+    chain = await start_chain(**ENDLESS)
+    await chain.reach(200)
+    async with asyncio.timeout(30), aiomqtt.Client("127.0.0.1", int(chain.broker.rpartition(":")[2])) as client:
+        await client.subscribe(f"twinhop/{chain.run_id}/presence/relay1a")
+        first, second = [json.loads((await anext(client.messages)).payload[65:]) for _ in range(2)]
+    assert (second["state"], second["sequence"]) == ("ready", first["sequence"] + 1)
+
+
+@pytest.mark.slow
 async def test_a_users_channel_py_shadows_nothing(crew, tmp_path):
     for name in ("channel", "nodes"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")

@@ -2,12 +2,15 @@
 
 import asyncio
 import random
+import time
+from unittest.mock import Mock
 
 import pytest
 import zmq
 import zmq.asyncio
 from zmq.utils import z85
 
+from nodes.job_loop import JobLoop
 from twinhop.net import frames
 from twinhop.net.access import Access, Broker, Keys
 from twinhop.net.frames import Frame, Kind
@@ -39,7 +42,7 @@ async def test_a_client_without_the_secret_can_neither_inject_nor_read(knows):
         with Spoke("source", SESSION, hub.endpoint, KEYS) as friend:
             friend.send(Kind.BLOCK, 1, SAMPLES)
             assert (await hub.receive()).kind == Kind.ALIVE
-            assert (await hub.receive())[1:4] == ("source", 1, SAMPLES)
+            assert await hub.receive() == Frame(Kind.BLOCK, "source", 1, SAMPLES)
         assert list(hub.last_heard) == ["source"]
         assert not await stranger.poll(0)
 
@@ -75,7 +78,7 @@ async def test_rubbish_is_skipped_and_a_new_connection_gets_the_open_jobs():
         sender.connect(hub.endpoint)
         for parts in [*rubbish, [frames.pack(SESSION, Frame(Kind.SILENCE, "source", 2))]]:
             sender.send_multipart(parts)
-        assert (await hub.receive())[:3] == (Kind.SILENCE, "source", 2)
+        assert await hub.receive() == Frame(Kind.SILENCE, "source", 2)
         sender.send(good + bytes(frames.MOST_BYTES))
         for slot in (1, 3, 5):
             hub.post("relay1a", Kind.HEARD, slot, SAMPLES)
@@ -84,3 +87,43 @@ async def test_rubbish_is_skipped_and_a_new_connection_gets_the_open_jobs():
             with Spoke("relay1a", SESSION, hub.endpoint, Keys()) as spoke:
                 assert (await hub.receive()).sender == "relay1a"
                 assert [(await spoke.receive()).slot for _ in range(3)] == [0, 3, 5]
+
+
+async def test_a_held_frame_goes_with_the_next_one_or_at_the_next_tick():
+    with hub_with(Keys()) as hub, Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
+        assert (await hub.receive()).kind == (await spoke.receive()).kind == Kind.ALIVE
+        hub.post("source", Kind.SEND, 1, hold=True)
+        hub.tell("source", Kind.STOP)  # this overtakes it
+        hub.post("source", Kind.SEND, 2)
+        hub.post("source", Kind.SEND, 3, hold=True)
+        hub.tick()
+        assert [(await spoke.receive()).slot for _ in range(4)] == [0, 1, 2, 3]
+        for slot in (1, 2, 3):
+            spoke.send_packed(frames.pack(SESSION, Frame(Kind.SILENCE, "source", slot)), hold=slot != 2)
+        assert [(await hub.receive()).slot for _ in range(2)] == [1, 2]
+        spoke.tick()
+        assert (await hub.receive()).slot == 3
+
+
+async def test_the_answer_to_a_slow_job_does_not_wait_for_the_next_job():
+    arrived_before = {}
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as orchestrator, hub_with(Keys()) as channel:
+        orchestrator.linger, orchestrator.rcvtimeo = 0, 5000
+        endpoint = f"tcp://127.0.0.1:{orchestrator.bind_to_random_port('tcp://127.0.0.1')}"
+
+        def step(job):
+            while job.slot > 1 and not arrived_before.get(job.slot):
+                arrived_before[job.slot] = frames.unpack(SESSION, orchestrator.recv_multipart()[1]).slot
+            time.sleep(0.01)
+            return Frame(Kind.SILENCE, "source", job.slot)
+
+        with (
+            Spoke("source", SESSION, channel.endpoint, Keys()) as jobs,
+            Spoke("source", SESSION, endpoint, Keys()) as answers,
+        ):
+            await channel.receive()
+            for slot in (1, 2, 3):
+                channel.post("source", Kind.SEND, slot)
+            channel.tell("source", Kind.STOP)
+            await JobLoop(Mock(), jobs, answers, Mock()).run(step)
+    assert arrived_before == {2: 1, 3: 2}

@@ -124,7 +124,7 @@ def test_a_reading_travels_with_its_frame_and_a_senseless_one_is_refused():
     frame = Frame(Kind.BLOCK, "relay1a", 9, bytes(16), Reading(0.75, True))
     data = frames.pack(SESSION, frame)
     assert frames.unpack(SESSION, data) == frame
-    for damaged in (data[:50], frames.pack(SESSION, frame._replace(reading=Reading(float("nan"), False)))):
+    for damaged in (data[:50], frames.pack(SESSION, structs.replace(frame, reading=Reading(float("nan"), False)))):
         with pytest.raises(ValueError, match="frame"):
             frames.unpack(SESSION, damaged)
 

@@ -6,6 +6,7 @@ from collections import deque
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import astuple
 
 from channel.slot_buffer import Crossing, Heard, SlotBuffer
 from orchestrator.shard_book import ShardBook
@@ -32,7 +33,7 @@ class Network:
         for name in names:
             work += [(name, output) for output in self.buffers[name].grant(SLOTS)]
             for crossing in self.crossings[name]:
-                work += [(name, output) for output in self.buffers[name].accept_crossing(*crossing[1:])]
+                work += [(name, output) for output in self.buffers[name].accept_crossing(*astuple(crossing)[1:])]
         for slot in range(1, SLOTS + 1 if "channel" in names else 0):
             work += [("channel", each) for each in self.buffers["channel"].accept("source", slot, gaussian(256, slot))]
         while work:
@@ -43,11 +44,11 @@ class Network:
         if isinstance(output, Crossing):
             to = self.shards.neighbours(name)[output.side]
             self.crossings[to].append(output)
-            return [(to, each) for each in self.buffers[to].accept_crossing(*output[1:])]
+            return [(to, each) for each in self.buffers[to].accept_crossing(*astuple(output)[1:])]
         if not isinstance(output, Heard):
             self.checkpoints[name, output.slot] = output
             return []
-        job = output[:2]
+        job = output.listener, output.slot
         self.heard[job] = zlib.crc32(output.block)
         answer = self.answers.setdefault(job, gaussian(256, self.heard[job]))
         if output.listener == "destination":

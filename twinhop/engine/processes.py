@@ -115,27 +115,20 @@ def _scheme_path(scenario: Scenario) -> str:
 
 
 @asynccontextmanager
-async def start(scenario: Scenario, out: str | os.PathLike[str] | None = None) -> AsyncIterator[RunningChain]:
-    """Launch the broker, the channel and every radio, and enter once all are there. Leaving ends them all.
-
-    >>> async def processes():
-    ...     async with start(Scenario(stages=1, block=1024)) as chain:
-    ...         return sorted(chain.pids)
-    >>> asyncio.run(processes())
-    ['channel', 'destination', 'orchestrator', 'relay1a', 'relay1b', 'source']
-    """
+async def _launch(
+    scenario: Scenario, out: str | os.PathLike[str] | None, events_pause: float = 0
+) -> AsyncIterator[RunningChain]:
     path = _scheme_path(require_scenario(scenario))
     warn_of_slips(scenario)
     warn_without_fma()
+    flags = ["--events", f"--events-pause={events_pause}", *([f"--out={os.fsdecode(out)}"] if out else [])]
     with (
         tempfile.TemporaryDirectory(prefix="twinhop-") as folder,
         open(Path(folder, "errors"), "wb") as errors,
     ):
         (file := Path(folder, "scenario.toml")).write_text(to_toml(scenario.settings()), "utf-8")
         process = await asyncio.create_subprocess_exec(
-            *children.command(
-                "orchestrator", "run", str(file), "--events", *([f"--out={os.fsdecode(out)}"] if out else [])
-            ),
+            *children.command("orchestrator", "run", str(file), *flags),
             stdin=DEVNULL,
             stdout=PIPE,
             stderr=errors,
@@ -150,11 +143,25 @@ async def start(scenario: Scenario, out: str | os.PathLike[str] | None = None) -
             await chain._close()
 
 
+@asynccontextmanager
+async def start(scenario: Scenario, out: str | os.PathLike[str] | None = None) -> AsyncIterator[RunningChain]:
+    """Launch the broker, the channel and every radio, and enter once all are there. Leaving ends them all.
+
+    >>> async def processes():
+    ...     async with start(Scenario(stages=1, block=1024)) as chain:
+    ...         return sorted(chain.pids)
+    >>> asyncio.run(processes())
+    ['channel', 'destination', 'orchestrator', 'relay1a', 'relay1b', 'source']
+    """
+    async with _launch(scenario, out) as chain:
+        yield chain
+
+
 async def run(scenario: Scenario, out: str | os.PathLike[str] | None = None) -> Report:
     """Run the scenario as processes on this machine. `out` is a folder for the report, the page and the logs.
 
     >>> asyncio.run(run(Scenario(stages=1, block=1024, messages=10))).messages_lost
     0
     """
-    async with start(scenario, out) as chain:
+    async with _launch(scenario, out, events_pause=0.25) as chain:  # nobody follows the slots
         return await chain.report()

@@ -11,6 +11,8 @@ SOURCE, DESTINATION = "source", "destination"
 
 WINDOW = 16
 """The source may run this many slots ahead of the destination. Acknowledgements take as long to act."""
+BATCH = 4
+"""The two ends get their jobs so many at a time, which spares them most of their wake-ups."""
 
 
 @dataclass(frozen=True)

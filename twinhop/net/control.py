@@ -51,19 +51,19 @@ class Control:
     """
 
     def __init__(self, access: Access, will: tuple[str, Struct] | None = None) -> None:
-        self._access, self._prefix = access, f"twinhop/{access.run_id}/"
-        self._will = None if will is None else aiomqtt.Will(self._prefix + will[0], self._seal(*will))
+        self._access, self.prefix = access, f"twinhop/{access.run_id}/"
+        self._will = None if will is None else aiomqtt.Will(self.prefix + will[0], self._seal(*will))
         self._outbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(256)
         self.trouble: str | None = f"the broker at {access.broker} has not answered"
         """Why there is no connection; None while there is one."""
         self.connected, self._has_connected = asyncio.Event(), False
 
     def _seal(self, topic: str, message: Struct) -> bytes:
-        return messages.seal(self._access.keys.signing, self._prefix + topic, message)
+        return messages.seal(self._access.keys.signing, self.prefix + topic, message)
 
     def unseal(self, topic: str, data: bytes, kind: type[messages.Message]) -> messages.Message | None:
         try:
-            return messages.unseal(self._access.keys.signing, self._prefix + topic, data, kind)
+            return messages.unseal(self._access.keys.signing, self.prefix + topic, data, kind)
         except ValueError:
             return None
 
@@ -110,15 +110,15 @@ class Control:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         async with client:
-            await client.subscribe([(self._prefix + pattern, 0) for pattern in handlers])
+            await client.subscribe([(self.prefix + pattern, 0) for pattern in handlers])
             self.trouble, self._has_connected = None, True
             self.connected.set()
             sender = asyncio.create_task(self._send(client))
             try:
                 async for message in client.messages:
                     for pattern, handle in handlers.items():
-                        if message.topic.matches(self._prefix + pattern):
-                            handle(message.topic.value.removeprefix(self._prefix), message.payload)
+                        if message.topic.matches(self.prefix + pattern):
+                            handle(message.topic.value.removeprefix(self.prefix), message.payload)
             finally:
                 sender.cancel()
 
@@ -127,6 +127,6 @@ class Control:
             topic, payload = await self._outbox.get()
             try:
                 with suppress(aiomqtt.MqttError):  # the receiving side notices a lost connection
-                    await client.publish(self._prefix + topic, payload)
+                    await client.publish(self.prefix + topic, payload)
             finally:
                 self._outbox.task_done()

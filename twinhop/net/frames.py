@@ -2,16 +2,16 @@
 
 import struct
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from twinhop.model.samples import Block
 from twinhop.results.hops import Reading
 
 PROTOCOL = 1
 MOST_BYTES = 1 << 20
-_MAGIC = b"TWHP"
+_MAGIC, _SAMPLE = b"TWHP", np.dtype("<c8")
 _HEADER = struct.Struct("<4sHH8sQ16s")
 _WITH_READING, _READING = 0x100, struct.Struct("<dQ")  # a flag in the kind, and what then comes before the body
 _WITH_REPORT, _REPORT_SIZE = 0x200, struct.Struct("<Q")  # likewise, after any reading
@@ -34,10 +34,11 @@ class Kind(IntEnum):
 
 
 SIGNS_OF_LIFE = frozenset((Kind.HELLO, Kind.ALIVE))
+TRANSMISSIONS = frozenset((Kind.BLOCK, Kind.SILENCE))
 _KINDS = {int(kind): kind for kind in Kind}
 
 
-class Frame(NamedTuple):
+class Frame(Struct, frozen=True, gc=False):
     kind: Kind
     sender: str
     slot: int = 0
@@ -47,17 +48,21 @@ class Frame(NamedTuple):
 
     def samples(self) -> Block:
         """The body as a block, without a copy. Stray bytes at the end make it empty, which no one accepts."""
-        return np.frombuffer(self.body if len(self.body) % 8 == 0 else b"", "<c8")
+        return np.frombuffer(self.body if len(self.body) % 8 == 0 else b"", _SAMPLE)
+
+    def own_samples(self) -> Block:
+        """The same, copied if a scheme could not work on it in place."""
+        return block if (block := self.samples()).flags.behaved else block.copy()
 
 
 def body_of(block: Block) -> memoryview:
-    return block.astype("<c8", copy=False).view(np.uint8).data
+    return block.astype(_SAMPLE, copy=False).view(np.uint8).data
 
 
 def pack(session: bytes, frame: Frame) -> bytes:
     kind, extras = int(frame.kind), b""
     if frame.reading:
-        kind, extras = kind | _WITH_READING, _READING.pack(*frame.reading)
+        kind, extras = kind | _WITH_READING, _READING.pack(frame.reading.residual, frame.reading.suspect)
     if frame.report:
         kind, extras = kind | _WITH_REPORT, extras + _REPORT_SIZE.pack(len(frame.report)) + frame.report
     return _HEADER.pack(_MAGIC, PROTOCOL, kind, session, frame.slot, frame.sender.encode()) + extras + frame.body
@@ -66,8 +71,8 @@ def pack(session: bytes, frame: Frame) -> bytes:
 def unpack(session: bytes, data: bytes | memoryview) -> Frame:
     """Raises ValueError for anything but a frame of this protocol and session.
 
-    >>> unpack(b"12345678", pack(b"12345678", Frame(Kind.SILENCE, "source", 7)))[:3]
-    (<Kind.SILENCE: 6>, 'source', 7)
+    >>> unpack(b"12345678", pack(b"12345678", Frame(Kind.SILENCE, "source", 7))).slot
+    7
     """
     if not _HEADER.size <= len(data) <= MOST_BYTES:
         raise ValueError(f"a frame cannot have {len(data)} bytes")

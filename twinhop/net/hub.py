@@ -106,17 +106,23 @@ class Hub(Link):
         return True
 
     def _flush(self, peer: _Peer) -> None:
-        while peer.unsent and self._to(peer, peer.jobs[slot := next(iter(peer.unsent))]):
+        for slot in list(peer.unsent):
+            if not self._to(peer, peer.jobs[slot]):
+                return
             del peer.unsent[slot]
 
     def tell(self, name: str, kind: Kind) -> None:
         self._to(self._known[name], frames.pack(self.session, Frame(kind, self.name)))
 
-    def post(self, name: str, kind: Kind, slot: int, body: bytes | memoryview = b"") -> None:
-        """Send a job, and keep it until it is retired or another takes its slot."""
+    def post(self, name: str, kind: Kind, slot: int, body: bytes | memoryview = b"", hold: bool = False) -> None:
+        """Send a job, and keep it until it is retired or another takes its slot.
+
+        With `hold` it goes with the next one, or at the next tick, so that one wake-up of the peer serves both.
+        """
         peer = self._known[name]
         peer.jobs[slot], peer.unsent[slot] = frames.pack(self.session, Frame(kind, self.name, slot, body)), None
-        self._flush(peer)
+        if not hold:
+            self._flush(peer)
 
     def notify(self, name: str, kind: Kind, slot: int, body: bytes | memoryview) -> None:
         """Send what later jobs depend on. The last few are kept, and go before the jobs whenever those are repeated."""
@@ -129,9 +135,10 @@ class Hub(Link):
 
     def retire(self, name: str, through: int) -> None:
         peer = self._known[name]
-        for slot in [slot for slot in peer.jobs if 0 <= slot <= through]:
-            del peer.jobs[slot]
-            peer.unsent.pop(slot, None)
+        for slot in list(peer.jobs):
+            if 0 <= slot <= through:
+                del peer.jobs[slot]
+                peer.unsent.pop(slot, None)
 
     def tick(self) -> None:
         for name, peer in self._known.items():
@@ -141,9 +148,9 @@ class Hub(Link):
                 if clock.now() - peer.last_sent > 1.5 * beat_for(self.timeout):  # its own may be stuck behind blocks
                     self.tell(name, Kind.ALIVE)
 
-    def _read(self) -> Frame | None:
+    def _read(self, flags: int) -> Frame | None:
         """Signs of life are passed on too."""
-        route, data = self._socket.recv(), self._last_part()
+        route, data = self._socket.recv(flags), self._last_part()
         try:
             frame = frames.unpack(self.session, data.buffer)
         except ValueError:

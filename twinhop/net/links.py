@@ -27,7 +27,7 @@ _QUEUE = 128  # frames a peer; the schedule's window keeps far fewer in flight
 RECEIVING = 1
 """In an ALIVE frame's slot field: a frame is on its way in."""
 _LONGEST_DRAIN = 0.02  # seconds; a busy link must not starve the heartbeats, or another link
-_LINGER_MS = 20
+_LONGEST_LINGER, _LINGER_MS = 0.1, 20  # seconds in all, and for one frame
 Handler = Callable[[Frame], bool]
 _EVENTS, _READABLE, _NO_WAIT, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.DONTWAIT), int(zmq.SNDMORE)
 
@@ -80,28 +80,33 @@ class Link(ABC):
         """The socket's descriptor is edge-triggered: it says nothing more until we have found the queue empty."""
         if self._socket.closed:
             return
-        waiter, deadline, self._will_look = self._waiter, time.monotonic() + _LONGEST_DRAIN, True
-        expects_more = False
-        while (expects_more or has_waiting(self._socket)) and waiter and not waiter.done():
-            if time.monotonic() > deadline:
+        waiter, started, self._will_look = self._waiter, time.monotonic(), True
+        flags = _NO_WAIT
+        while waiter and not waiter.done():
+            if time.monotonic() - started > (_LONGEST_LINGER if self.lingers else _LONGEST_DRAIN):
                 self._look_soon()
                 return
             try:
-                if (frame := self._read()) and not (self._handle and self._handle(frame)):
+                if (frame := self._read(flags)) and not (self._handle and self._handle(frame)):
                     waiter.set_result(frame)
-                expects_more = self.lingers and frame is not None and frame.kind not in SIGNS_OF_LIFE
+                flags = 0 if self.lingers and frame and frame.kind not in SIGNS_OF_LIFE else _NO_WAIT
             except zmq.Again:
-                expects_more = False
+                break
             except Exception as error:
                 waiter.set_exception(error)
+        else:
+            self.has_waiting()  # or the descriptor would stay readable
         self._will_look = False
 
+    def has_waiting(self) -> bool:
+        return has_waiting(self._socket)
+
     @abstractmethod
-    def _read(self) -> Frame | None:
+    def _read(self, flags: int) -> Frame | None:
         """The next message; None if it is not for us. Raises zmq.Again if none comes soon."""
 
-    def _last_part(self) -> zmq.Frame:
-        while (part := self._socket.recv(0, False)).more:
+    def _last_part(self, flags: int = 0) -> zmq.Frame:
+        while (part := self._socket.recv(flags, False)).more:
             pass
         return part
 

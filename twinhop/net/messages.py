@@ -43,7 +43,7 @@ class Assignment(Struct, frozen=True):
     plan: Plan | None = None
     readings: bool = False  # whether frames may carry readings, which the hubs of 0.1.0 do not know
     rejoining: bool = False
-    crowded: bool = False  # so many processes that their heartbeats would be most of the broker's work
+    quiet_for: float = 0  # seconds for which a process that has work may leave out its presence
 
 
 class Stop(Struct, frozen=True):

@@ -91,9 +91,11 @@ class Participant:
             self._stopped.set()
 
     def _may_stay_quiet(self) -> bool:
-        """In a crowd, work is proof enough of life. One that is idle, failed or duplicated must still be heard."""
+        """For a while, work is proof enough of life. One that is idle, failed or duplicated must still be heard."""
         now, job = clock.now(), self._assignment
-        if not (job and job.crowded) or self._presence.state != "ready" or self._presence.fault:
+        if not job or self._presence.state != "ready" or self._presence.fault:
+            return False
+        if now - self._last_announcement >= job.quiet_for:
             return False
         last_sign = max(self._last_work, self._last_announcement)
         return now - last_sign < beat_for(job.timeout) and now - self._last_rival > 8 * BEAT

@@ -13,7 +13,6 @@ from twinhop.net.access import Keys
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.inflow import Inflow
 from twinhop.net.links import RECEIVING, Link, beat_for, has_waiting, public_key
-from twinhop.results.hops import Reading
 
 
 class Spoke(Link):
@@ -31,6 +30,7 @@ class Spoke(Link):
         self._socket.connect(endpoint)
         self.inflow, self._endpoint, self._handshakes = Inflow(), endpoint, 0
         self._last_sent, self._last_attempt, self._attempts = -math.inf, clock.now(), 0
+        self._held: list[bytes] = []
         self.send(Kind.ALIVE)
 
     def close(self) -> None:
@@ -38,28 +38,26 @@ class Spoke(Link):
         self._monitor.close(0)
         super().close()
 
-    def send(
-        self,
-        kind: Kind,
-        slot: int = 0,
-        body: bytes | memoryview = b"",
-        reading: Reading | None = None,
-        report: bytes = b"",
-    ) -> bytes:
-        """Returns the frame, for `repeat`."""
-        self.repeat(data := frames.pack(self.session, Frame(kind, self.name, slot, body, reading, report)))
-        return data
+    def send(self, kind: Kind, slot: int = 0, body: bytes | memoryview = b"") -> None:
+        self.send_packed(frames.pack(self.session, Frame(kind, self.name, slot, body)))
 
-    def repeat(self, data: bytes) -> None:
-        self._last_sent = clock.now()
+    def send_packed(self, data: bytes, hold: bool = False) -> None:
+        """With `hold` it goes with the next frame, or at the next tick, so that one wake-up of the hub serves both."""
+        self._held.append(data)
+        if not hold:
+            self._flush()
+
+    def _flush(self) -> None:
+        due, self._held, self._last_sent = self._held, [], clock.now()
         try:
-            self._put(data)
+            for data in due:
+                self._put(data)
         except zmq.Again:  # between two connections; the hub repeats its jobs on the next
             return
 
-    def _read(self) -> Frame | None:
+    def _read(self, flags: int) -> Frame | None:
         try:
-            frame = frames.unpack(self.session, self._last_part().buffer)
+            frame = frames.unpack(self.session, self._last_part(flags).buffer)
         except ValueError:
             return None
         self.inflow.frame_arrived(frame.kind)
@@ -68,6 +66,8 @@ class Spoke(Link):
 
     def tick(self) -> bool:
         """Keep the link alive. True if a new connection is up, so that frames on the old one may be lost."""
+        if self._held:
+            self._flush()
         before = self._handshakes
         while has_waiting(self._monitor):
             event = parse_monitor_message(self._monitor.recv_multipart())

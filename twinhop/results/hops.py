@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypedDict
+from typing import TypedDict
 
 from msgspec import Struct
 
 _LEAST_RESIDUAL = 1e-12  # keeps the margin finite, whatever a radio reports
 
 
-class Reading(NamedTuple):
+class Reading(Struct, frozen=True, gc=False):
     """What a receiver learnt of its hop from one word."""
 
     residual: float  # the power between what it heard and the point that it chose, over that of the lattice's cell
