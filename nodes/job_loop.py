@@ -1,15 +1,16 @@
 """A radio on the network: jobs come in, each is worked once, and the answer goes on."""
 
 import asyncio
+import os
 import time
 from collections.abc import Awaitable, Callable, Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from nodes.bridge import Bridge
 from twinhop import schemes
 from twinhop.engine.transceiver import Transceiver
 from twinhop.errors import RunError
-from twinhop.host import clock, typed_json
+from twinhop.host import children, clock, typed_json
 from twinhop.host.tasks import race
 from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
@@ -145,6 +146,14 @@ def _vetted(plan: Plan, name: str, allowed: Collection[str]) -> Plan:
     return plan
 
 
+def _give_way(name: str) -> None:
+    """Where all processes share the cores, the most urgent should run first: the channel, which everyone waits for,
+    then the relays, and last the two ends, which have a window of slots in hand. On Linux, ZeroMQ's threads keep
+    their priority, since they are running already."""
+    with suppress(OSError):
+        os.nice(6 if name in (SOURCE, DESTINATION) else 2)
+
+
 async def serve(participant: Participant, allowed: Collection[str] = (), outside: Outside | None = None) -> None:
     assignment, name = await participant.assignment(), participant.name
     if assignment.plan is None:
@@ -170,5 +179,7 @@ async def serve(participant: Participant, allowed: Collection[str] = (), outside
         channel = connect(assignment.channel)
         inbound = connect(assignment.orchestrator) if name == SOURCE else channel
         outbound = connect(assignment.orchestrator) if name == DESTINATION else channel
+        if children.is_child():
+            _give_way(name)
         participant.announce(state="ready")
         await JobLoop(participant, inbound, outbound, adopt).run(step, slow_step)

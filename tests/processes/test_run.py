@@ -175,9 +175,11 @@ async def test_live_figures_come_once_a_window(start_chain):
 
 
 @pytest.mark.slow
-async def test_a_working_radio_still_shows_its_presence(start_chain):
-    chain = await start_chain(**ENDLESS)
+async def test_a_working_radio_gives_way_to_the_channel_and_still_shows_its_presence(start_chain):
+    ours, chain = os.getpriority(os.PRIO_PROCESS, 0), await start_chain(**ENDLESS)
     await chain.reach(200)
+    for name, niceness in {"orchestrator": 0, "channel": 0, "relay1a": 2, "source": 6, "destination": 6}.items():
+        assert os.getpriority(os.PRIO_PROCESS, chain.pids[name]) == min(ours + niceness, 19)
     async with asyncio.timeout(30), aiomqtt.Client("127.0.0.1", int(chain.broker.rpartition(":")[2])) as client:
         await client.subscribe(f"twinhop/{chain.run_id}/presence/relay1a")
         first, second = [json.loads((await anext(client.messages)).payload[65:]) for _ in range(2)]
