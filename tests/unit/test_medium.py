@@ -40,9 +40,9 @@ def test_a_bad_block_is_refused_by_name(name, slot, block, complaint):
 
 def test_a_listener_is_served_once_its_own_inputs_are_there_and_only_once():
     channel = slot_buffer()
-    assert [heard[:2] for heard in channel.accept("source", 1, GOOD)] == [("relay1a", 1)]
+    assert [(heard.listener, heard.slot) for heard in channel.accept("source", 1, GOOD)] == [("relay1a", 1)]
     assert list(channel.accept("source", 1, 0 * GOOD)) == list(channel.accept("source", 2, GOOD)) == []
-    assert [heard[:2] for heard in channel.accept("relay1a", 2, GOOD)] == [("relay1b", 2)]
+    assert [(heard.listener, heard.slot) for heard in channel.accept("relay1a", 2, GOOD)] == [("relay1b", 2)]
     assert channel.medium.tx_power() == {"source": 1, "relay1a": 0, "relay1b": 0, "relay2a": 0, "relay2b": 0}
 
 
