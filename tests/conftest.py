@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,6 +13,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 for variable in [name for name in os.environ if name.startswith("TWINHOP_") and name != "TWINHOP_CACHE"]:
     del os.environ[variable]
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup; children inherit SIG_IGN, but not a handler
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 
 @pytest.fixture

@@ -65,6 +65,18 @@ async def test_a_signal_leaves_a_partial_report_and_described_recordings(crew, t
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("mode", [[], ["--in-process"]])
+async def test_a_run_under_nohup_outlives_a_hang_up(crew, tmp_path, mode):
+    run = await crew.start("nohup", "twinhop", *ENDLESS, *mode, "--messages", 2000)
+    await under_way(tmp_path / "kept")
+    family = psutil.Process(run.process.pid)
+    for process in (family, *family.children(recursive=True)):
+        process.send_signal(signal.SIGHUP)
+    outcome, report = await run.outcome(), Report.load(tmp_path / "kept")
+    assert (outcome.status, report.failure, report.messages_sent) == (0, None, 2000)
+
+
+@pytest.mark.slow
 async def test_even_sigkill_leaves_a_checkpoint_and_readable_recordings(crew, tmp_path):
     run = await crew.start("twinhop", *ENDLESS, "--in-process")
     await until((checkpoint := tmp_path / "kept/report.partial.json").exists)
