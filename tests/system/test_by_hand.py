@@ -148,7 +148,7 @@ import sys
 from nodes import job_loop
 from nodes import cli
 honest = job_loop._transmission
-job_loop._transmission = lambda slot, block: honest(slot + (slot == 6), block)
+job_loop._transmission = lambda name, slot, *rest: honest(name, slot + (slot == 6), *rest)
 sys.exit(cli.main())
 """
 
