@@ -116,9 +116,9 @@ def test_the_list_finds_the_nearest_point_of_a_tiny_lattice():
 
 def test_the_energies_and_the_remainder_are_what_the_point_leaves():
     lattice, samples = fine_lattice(7, 256, SINGLE), noise(np.random.default_rng(5), 256, 20)
-    point, energies = lattice.decode(samples, lattice.deviation)
-    left = samples - point
-    assert energies == pytest.approx(((left.real**2).sum(), (left.imag**2).sum()), 1e-5)
+    found = lattice.decode(samples, lattice.deviation)
+    left = samples - found.point
+    assert found.energies == pytest.approx(((left.real**2).sum(), (left.imag**2).sum()), 1e-5)
     assert np.allclose(lattice.remainder(samples, 2 - 3j), (2 - 3j) * left, atol=1e-4)
 
 
@@ -201,6 +201,20 @@ def test_the_draws_are_threefry_and_box_muller():
     stream = randomness.Stream("test")
     assert np.allclose(stream.add_gaussian(ones, 2j, out, -1, 5), 2j - out + stream.gaussian(4096, 5), atol=1e-6)
     assert not np.array_equal(stream.gaussian(16, 5), stream.gaussian(16, 5 + 2**32))
+
+
+@pytest.mark.parametrize("length", [16, 32, 48, 80])
+def test_draws_fill_an_odd_or_even_number_of_rows_and_no_more(length):
+    randomness.load_kernels()
+    ones = np.ones(128, np.complex64)
+    for draw in (
+        lambda out: draws.add_uniform(ones, 2j, 5, 77, 1 + 0j, out),
+        lambda out: draws.add_gaussian(ones, 2j, ones, 1 + 0j, 5, 77, out),
+    ):
+        whole, part = np.zeros((2, 128), np.complex64)
+        draw(whole)
+        draw(part[:length])
+        assert np.array_equal(part, np.where(np.arange(128) < length, whole, 0))
 
 
 def test_the_noise_is_white_circular_and_gaussian_into_its_tails():

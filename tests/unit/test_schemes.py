@@ -124,9 +124,8 @@ def test_table_1_on_the_words_that_the_radios_decode(monkeypatch):
     def spy(name, original):
         def method(code, *arguments):
             result = original(code, *arguments)
-            seen[name].append(
-                code.pair.digits({"encode": result, "demodulate": result[0], "decode": arguments[0]}[name])
-            )
+            point = result.point if name == "demodulate" else result if name == "encode" else arguments[0]
+            seen[name].append(code.pair.digits(point))
             seen["numbering"] = code.pair.numbering
             return result
 

@@ -11,26 +11,29 @@ from twinhop.kernels.simd import FLOAT, INT, LANES, Factor, Memory, Scalar, Vect
 from twinhop.model.samples import Block
 
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
+_ONE_ROW, _TWO_ROWS = (0,), (0, 1)  # each round waits for the last, so a second row of counters fills idle time
 
 
-def _threefry(key: Scalar, index: Scalar, at: Scalar) -> tuple[Vector, Vector]:
-    """For sixteen samples from `at`. An index past 32 bits changes the key."""
+def _threefry(rows: int, key: Scalar, index: Scalar, at: Scalar) -> list[tuple[Vector, Vector]]:
+    """For so many rows of sixteen samples from `at`. An index past 32 bits changes the key."""
     whole = key.spread() ^ (index.spread() >> 32)
     keys = [half.cast("trunc", INT) for half in (whole, whole >> 32)]
     keys.append(keys[0] ^ keys[1] ^ 0x1BD11BDA)
-    x = at.spread().cast("trunc", INT) + range(LANES) + keys[0]
-    y = index.spread().cast("trunc", INT) + keys[1]
+    x, y = at.spread().cast("trunc", INT) + range(LANES) + keys[0], index.spread().cast("trunc", INT) + keys[1]
+    states = [(x + row * LANES, y) for row in range(rows)]
     for step in range(1, 21):
-        x = x + y
-        y = y.rotated(_ROTATIONS[(step - 1) % 8]) ^ x
+        states = [(total := x + y, y.rotated(_ROTATIONS[(step - 1) % 8]) ^ total) for x, y in states]
         if step % 4 == 0:
-            x, y = x + keys[step // 4 % 3], y + keys[(step // 4 + 1) % 3] + step // 4
-    return x, y
+            states = [(x + keys[step // 4 % 3], y + keys[(step // 4 + 1) % 3] + step // 4) for x, y in states]
+    return states
 
 
-def _gaussian(key: Scalar, index: Scalar, at: Scalar) -> list[Vector]:
+def _uniform(x: Vector, y: Vector) -> list[Vector]:
+    return x.cast("sitofp", FLOAT).interleaved(y.cast("sitofp", FLOAT))
+
+
+def _gaussian(x: Vector, y: Vector) -> list[Vector]:
     """Box-Muller, exact to single precision. The radius takes 40 bits, so the tails reach 7.5 deviations."""
-    x, y = _threefry(key, index, at)
     low_bits = ((y & 0xFF).cast("sitofp", FLOAT) + 0.5) * 2.0**-40
     exponent, mantissa = x.cast("uitofp", FLOAT).fma(2.0**-32, low_bits).split()
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
@@ -43,30 +46,35 @@ def _gaussian(key: Scalar, index: Scalar, at: Scalar) -> list[Vector]:
 
 
 @inline
-def _add_uniform(block: Memory, a: Factor, key: Scalar, index: Scalar, b: Factor, out: Memory, at: Scalar) -> None:
-    real, imaginary = (word.cast("sitofp", FLOAT) for word in _threefry(key, index, at))
-    rows = zip((block + at + at).rows(2), real.interleaved(imaginary), strict=True)
-    (out + at + at).write([row.times(a) + draws.times(b) for row, draws in rows])
+def _add_uniform(
+    rows: int, block: Memory, a: Factor, key: Scalar, index: Scalar, b: Factor, out: Memory, at: Scalar
+) -> None:
+    draws = [half for state in _threefry(rows, key, index, at) for half in _uniform(*state)]
+    terms = zip((block + at + at).rows(2 * rows), draws, strict=True)
+    (out + at + at).write([given.times(a) + drawn.times(b) for given, drawn in terms])
 
 
 @inline
 def _fill_gaussian(key: Scalar, index: Scalar, out: Memory, at: Scalar) -> None:
-    (out + at + at).write(_gaussian(key, index, at))
+    (out + at + at).write(_gaussian(*_threefry(1, key, index, at)[0]))
 
 
 @inline
 def _add_gaussian(
-    one: Memory, a: Factor, other: Memory, b: Factor, key: Scalar, index: Scalar, out: Memory, at: Scalar
+    rows: int, one: Memory, a: Factor, other: Memory, b: Factor, key: Scalar, index: Scalar, out: Memory, at: Scalar
 ) -> None:
-    rows = zip((one + at + at).rows(2), (other + at + at).rows(2), _gaussian(key, index, at), strict=True)
-    (out + at + at).write([first.times(a) + second.times(b) + noise for first, second, noise in rows])
+    draws = [half for state in _threefry(rows, key, index, at) for half in _gaussian(*state)]
+    terms = zip((one + at + at).rows(2 * rows), (other + at + at).rows(2 * rows), draws, strict=True)
+    (out + at + at).write([first.times(a) + second.times(b) + noise for first, second, noise in terms])
 
 
 @kernel
 def add_uniform(block: Block, a: complex, key: int, index: int, b: complex, out: Block) -> None:
     """out = a block + b u, with u uniform on the unit square about zero. `out` may be `block`."""
-    for at in range(0, out.size, LANES):
-        _add_uniform(block, a, key, index, b * 2.0**-32, out, at)
+    for at in range(0, out.size - LANES, 2 * LANES):
+        _add_uniform(_TWO_ROWS, block, a, key, index, b * 2.0**-32, out, at)
+    if out.size & LANES:
+        _add_uniform(_ONE_ROW, block, a, key, index, b * 2.0**-32, out, out.size - LANES)
 
 
 @kernel
@@ -78,5 +86,7 @@ def fill_gaussian(key: int, index: int, out: Block) -> None:
 @kernel
 def add_gaussian(one: Block, a: complex, other: Block, b: complex, key: int, index: int, out: Block) -> None:
     """out = a one + b other + z, with z as from `fill_gaussian`."""
-    for at in range(0, out.size, LANES):
-        _add_gaussian(one, a, other, b, key, index, out, at)
+    for at in range(0, out.size - LANES, 2 * LANES):
+        _add_gaussian(_TWO_ROWS, one, a, other, b, key, index, out, at)
+    if out.size & LANES:
+        _add_gaussian(_ONE_ROW, one, a, other, b, key, index, out, out.size - LANES)

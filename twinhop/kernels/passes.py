@@ -25,9 +25,13 @@ def _leave(samples: Memory, word: Memory, prime: Scalar, factor: Factor, out: Me
 
 @inline
 def _lift(samples: Memory, word: Memory, prime: Scalar, out: Memory, misfit: Memory, at: Scalar) -> None:
-    offset = _offset(samples, word, at, prime)
-    (out + at)[0] = ((samples + at)[0] - offset).rint()
-    misfit[0], misfit[1] = offset.fma(offset, misfit[0]), offset.absolute().maximum(misfit[1])
+    """Two rows at once, since the sums' round trip through memory takes longer than a row's work."""
+    energy, peak = misfit.rows(2)
+    for row in (0, LANES):
+        offset = _offset(samples + row, word + row, at, prime)
+        (out + row + at)[0] = ((samples + row + at)[0] - offset).rint()
+        energy, peak = offset.fma(offset, energy), offset.absolute().maximum(peak)
+    misfit.write([energy, peak])
 
 
 @inline
@@ -44,7 +48,8 @@ def _difference(point: Memory, factor: Factor, earlier: Memory, period: Scalar, 
 
 @inline
 def _square(block: Memory, sums: Memory, at: Scalar) -> None:
-    sums[0] = (block + at)[0].fma((block + at)[0], sums[0])
+    first, second = (block + at).rows(2)
+    sums[0] = second.fma(second, first.fma(first, sums[0]))
 
 
 @kernel
@@ -53,7 +58,7 @@ def energy(block: Block, sums: NDArray[np.float32]) -> float:
     total, whole = 0.0, block.size - block.size % LANES
     for lane in range(LANES):
         sums[lane] = 0
-    for at in range(0, 2 * whole, LANES):
+    for at in range(0, 2 * whole, 2 * LANES):
         _square(block, sums, at)
     for lane in range(LANES):
         total += sums[lane]
@@ -86,7 +91,7 @@ def lift(
     """
     for lane in range(2 * LANES):
         misfit[lane] = 0
-    for at in range(0, 2 * out.size, LANES):
+    for at in range(0, 2 * out.size, 2 * LANES):
         _lift(samples, word, np.float32(prime), out, misfit, at)
     for lane in range(2, LANES):
         misfit[lane & 1] += misfit[lane]

@@ -55,4 +55,4 @@ class Binner:
     def restore(self, point: Block, dither: Dither) -> Block:
         """`weight * heard` plus the distortion, modulo the sender's coarse lattice."""
         quantised = self._pair.point(self._remap.backward(self._carrier.digits(point)))
-        return self._pair.dithered(quantised, 1 / self._scale, [dither._replace(factor=-1 / self._scale)])
+        return self._pair.dithered(quantised, 1 / self._scale, [Dither(dither.stream, dither.number, -1 / self._scale)])

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -75,7 +74,7 @@ def second_moment(lattice: PolarLattice) -> float:
     return float(f"{np.mean(errors):.4g}")
 
 
-class Decoded(NamedTuple):
+class Decoded(Struct, frozen=True, gc=False):
     point: Block
     reading: Reading
 
@@ -89,7 +88,8 @@ class LatticeCode:
         self.scale = math.sqrt(code.moment)  # lattice units in a unit-power block
         self._bytes = Conversion(Numbering.of_bytes(code.message_bytes), self.pair.numbering)
         doubtful_db = doubtful_margin_db(code.family.prime, self.length, code.family.decoder)
-        self._doubtful_power = 10 ** (-doubtful_db / 10)
+        self._cell_energy = self.length * self.pair.fine.deviation * self.pair.fine.deviation
+        self._doubtful_energy = 10 ** (-doubtful_db / 10) * self._cell_energy
 
     def encode(self, message: bytes) -> Block:
         return self.pair.point(self._bytes.forward(np.frombuffer(message, np.uint8).astype(np.float32)))
@@ -108,12 +108,12 @@ class LatticeCode:
 
         For an integer combination of words, the dithers have its coefficients as their factors.
         """
-        cell = self.pair.fine.deviation
+        pair, cell = self.pair, self.pair.fine.deviation
         deviation = min(max(self.scale * math.sqrt(error / 2), 0.7 * cell), cell)
-        point, energies = self.pair.fine.decode(self.pair.dithered(heard, weight * self.scale, dithers, -1), deviation)
-        cell_energy = self.length * cell * cell
-        suspect = max(energies) > self._doubtful_power * cell_energy  # either word, I or Q, may be the wrong one
-        return Decoded(point, Reading(sum(energies) / (2 * cell_energy), suspect))
+        found = pair.fine.decode(pair.dithered(heard, weight * self.scale, dithers, -1), deviation)
+        in_i, in_q = found.energies
+        suspect = in_i > self._doubtful_energy or in_q > self._doubtful_energy
+        return Decoded(found.point, Reading((in_i + in_q) / (2 * self._cell_energy), suspect))
 
 
 @lru_cache(maxsize=80)

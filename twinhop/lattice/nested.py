@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from twinhop.kernels import blocks, integers, passes
@@ -20,7 +21,7 @@ def coset_bits(prime: int, length: int, multiple: int, extra_free: int) -> float
     return 2 * (length * math.log2(multiple) + extra_free * math.log2(prime))
 
 
-class Dither(NamedTuple):
+class Dither(Struct, frozen=True, gc=False):
     """One block of a stream, uniform over a period, times a factor. It is drawn only as it is added to something."""
 
     stream: Stream
@@ -65,8 +66,8 @@ class NestedPair:
 
     def dithered(self, block: Block, weight: complex, dithers: Sequence[Dither], sign: int = 1) -> Block:
         """`weight * block`, plus or minus one or more dithers."""
-        for stream, number, factor in dithers:
-            block, weight = stream.add_uniform(block, weight, number, sign * factor * self.period), 1
+        for each in dithers:
+            block, weight = each.stream.add_uniform(block, weight, each.number, sign * each.factor * self.period), 1
         return block
 
     def reduced(self, point: NDArray[Any]) -> Block:

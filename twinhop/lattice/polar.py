@@ -12,6 +12,7 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from twinhop.kernels import blocks, listing, passes, successive
@@ -98,7 +99,7 @@ def _load_kernels(prime: int, listed: bool) -> None:
             listing.search_list(space.field, free_before, samples, -1.0, 2, 1.0, space.for_list(2), 0, space.word)
 
 
-class Found(NamedTuple):
+class Found(Struct, frozen=True, gc=False):
     point: Block
     energies: tuple[float, float]  # the squared distance to it, in I and in Q
 
@@ -161,10 +162,11 @@ class PolarLattice:
     def _search(self, samples: Block, deviation: float, attempt: Attempt, parts: Sequence[int] = (0, 1)) -> _Workspace:
         """The codewords are left in the workspace."""
         space = _workspace(self.prime, self.length, threading.get_ident())
-        given = space.field, self._free_before, samples, -0.5 / (_LOG_2 * deviation * deviation)
+        sharpness = -0.5 / (_LOG_2 * deviation * deviation)
         if attempt.paths == 1:
-            successive.search(*given, space.beliefs, space.word)
+            successive.search(space.field, self._free_before, samples, sharpness, space.beliefs, space.word)
         else:
+            given = space.field, self._free_before, samples, sharpness
             for part in parts:
                 listing.search_list(*given, *attempt, space.for_list(attempt.paths), part, space.word)
         return space

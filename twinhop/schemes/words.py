@@ -75,9 +75,9 @@ class Words:
         code, weight = self.code(receiver - 1), wanted.weight
         if known is not None:
             heard, weight = blocks.mix(heard, weight, known, 1 / code.scale), 1
-        point, reading = code.demodulate(heard, weight, self.dithers(receiver, origin, wanted), wanted.error)
-        self._reading = reading.or_worse(self._reading) if self._reading else reading
-        return point
+        decoded = code.demodulate(heard, weight, self.dithers(receiver, origin, wanted), wanted.error)
+        self._reading = decoded.reading.or_worse(self._reading) if self._reading else decoded.reading
+        return decoded.point
 
     def take_reading(self) -> Reading | None:
         """The worst that `decode` has left behind since the last call."""
