@@ -1,16 +1,15 @@
 """A radio on the network: jobs come in, each is worked once, and the answer goes on."""
 
 import asyncio
-import os
 import time
 from collections.abc import Awaitable, Callable, Collection
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext
 
 from nodes.bridge import Bridge
 from twinhop import schemes
 from twinhop.engine.transceiver import Transceiver
 from twinhop.errors import RunError
-from twinhop.host import children, clock, typed_json
+from twinhop.host import children, clock, priorities, typed_json
 from twinhop.host.tasks import race
 from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
@@ -146,14 +145,6 @@ def _vetted(plan: Plan, name: str, allowed: Collection[str]) -> Plan:
     return plan
 
 
-def _give_way(name: str) -> None:
-    """Where all processes share the cores, the most urgent should run first: the channel, which everyone waits for,
-    then the relays, and last the two ends, which have a window of slots in hand. On Linux, ZeroMQ's threads keep
-    their priority, since they are running already."""
-    with suppress(OSError):
-        os.nice(6 if name in (SOURCE, DESTINATION) else 2)
-
-
 async def serve(participant: Participant, allowed: Collection[str] = (), outside: Outside | None = None) -> None:
     assignment, name = await participant.assignment(), participant.name
     if assignment.plan is None:
@@ -176,10 +167,12 @@ async def serve(participant: Participant, allowed: Collection[str] = (), outside
                 Spoke(name, bytes.fromhex(assignment.session), endpoint, participant.access.keys, assignment.timeout)
             )
 
-        channel = connect(assignment.channel)
-        inbound = connect(assignment.orchestrator) if name == SOURCE else channel
-        outbound = connect(assignment.orchestrator) if name == DESTINATION else channel
-        if children.is_child():
-            _give_way(name)
+        is_end = name in (SOURCE, DESTINATION)
+        with priorities.patient_threads() if is_end else nullcontext():
+            channel = connect(assignment.channel)
+            inbound = connect(assignment.orchestrator) if name == SOURCE else channel
+            outbound = connect(assignment.orchestrator) if name == DESTINATION else channel
+        if children.is_child():  # everyone waits for the channel, while the two ends have a window of slots in hand
+            priorities.give_way(6 if is_end else 2)
         participant.announce(state="ready")
         await JobLoop(participant, inbound, outbound, adopt).run(step, slow_step)

@@ -17,7 +17,7 @@ from orchestrator.roster import Roster, open_to_earlier
 from orchestrator.shard_book import ShardBook
 from twinhop.air.medium import Conditions
 from twinhop.errors import InputError, RunError
-from twinhop.host import clock, faults, typed_json
+from twinhop.host import clock, faults, priorities, typed_json
 from twinhop.host.tasks import race
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW, Schedule
 from twinhop.net import frames
@@ -58,7 +58,8 @@ class Coordinator:
         if len(typed_json.encode(self._setup)) > frames.MOST_BYTES - _ROOM_FOR_TOTALS:
             raise InputError(f"jam: {len(scenario.jam)} are too many for a run as processes; 15,000 always fit")
         peers = {*self._shards.positions, SOURCE, DESTINATION}
-        self._hub = Hub(ORCHESTRATOR, bytes.fromhex(self._session), access, peers, scenario.timeout)
+        with priorities.patient_threads():
+            self._hub = Hub(ORCHESTRATOR, bytes.fromhex(self._session), access, peers, scenario.timeout)
         self._control = Control(access)
         self._book, self._grant, self._fault = ShardBook(self._shards), Grant(0, 0), ""
         processes = len(self._shards.serving) + scenario.channels
