@@ -8,6 +8,7 @@ import struct
 import tempfile
 import time
 from collections import defaultdict
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from twinhop.air.medium import Medium
 from twinhop.engine.planner import make_plan
 from twinhop.engine.simulation import Loop
 from twinhop.engine.transceiver import Transceiver
+from twinhop.host import priorities
 from twinhop.model.samples import Block
 from twinhop.model.schedule import DESTINATION, SOURCE, WINDOW
 
@@ -32,8 +34,12 @@ def _read(parts: list[zmq.Frame]) -> tuple[int, Any]:
     return _SLOT.unpack(parts[0].buffer)[0], np.frombuffer(parts[1].buffer, np.complex64) if parts[1:] else None
 
 
-def _radio(radio: Transceiver, endpoint: str, payload: bytes) -> None:
-    link = zmq.Context().socket(zmq.DEALER)
+def _radio(radio: Transceiver, endpoint: str, payload: bytes, with_priorities: bool) -> None:
+    is_end = radio.name in (SOURCE, DESTINATION)
+    with priorities.patient_threads() if with_priorities and is_end else nullcontext():
+        link = zmq.Context().socket(zmq.DEALER)
+    if with_priorities:
+        priorities.give_way(is_end)
     link.routing_id = radio.name.encode()
     link.connect(endpoint)
     _send(link, [], 0)
@@ -72,7 +78,7 @@ def _channel(hub: zmq.Socket[Any], medium: Medium, slots: int) -> int:
     return arrived
 
 
-def slots_per_second(scenario: Scenario) -> float:
+def slots_per_second(scenario: Scenario, with_priorities: bool = False) -> float:
     """From the first slot to the last, as in a report."""
     plan, slots = make_plan(scenario), (scenario.messages or 0) + scenario.stages
     loop, payload = Loop(scenario, plan), bytes(plan.payload_bytes)
@@ -80,7 +86,8 @@ def slots_per_second(scenario: Scenario) -> float:
         loop.step(slot, payload)
     with tempfile.TemporaryDirectory() as folder:
         endpoint, forking = f"ipc://{folder}/hub", multiprocessing.get_context("fork")
-        radios = [forking.Process(target=_radio, args=(each, endpoint, payload)) for each in loop.radios.values()]
+        given = endpoint, payload, with_priorities
+        radios = [forking.Process(target=_radio, args=(each, *given)) for each in loop.radios.values()]
         for radio in radios:
             radio.start()
         context = zmq.Context()

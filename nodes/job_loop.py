@@ -172,7 +172,7 @@ async def serve(participant: Participant, allowed: Collection[str] = (), outside
             channel = connect(assignment.channel)
             inbound = connect(assignment.orchestrator) if name == SOURCE else channel
             outbound = connect(assignment.orchestrator) if name == DESTINATION else channel
-        if children.is_child():  # everyone waits for the channel, while the two ends have a window of slots in hand
-            priorities.give_way(6 if is_end else 2)
+        if children.is_child():
+            priorities.give_way(is_end)
         participant.announce(state="ready")
         await JobLoop(participant, inbound, outbound, adopt).run(step, slow_step)

@@ -46,5 +46,5 @@ def test_a_system_may_refuse_the_hints(monkeypatch):
     monkeypatch.setattr(os, "sched_setscheduler", refuse)
     monkeypatch.setattr(os, "nice", refuse)
     with priorities.patient_threads():
-        priorities.give_way(2)
+        priorities.give_way(is_end=False)
     assert asked == [(0, os.SCHED_BATCH, os.sched_param(0)), (2,)]

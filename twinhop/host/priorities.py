@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 
-def give_way(steps: int) -> None:
-    """Raise the nice value. On Linux, threads that are running already keep theirs."""
+def give_way(is_end: bool) -> None:
+    """For a radio. Everyone waits for the channel, then for the relays, while the two ends have slots in hand.
+
+    On Linux, ZeroMQ's threads keep their nice value, since they are running already.
+    """
     with suppress(OSError):
-        os.nice(steps)
+        os.nice(6 if is_end else 2)
 
 
 def _change_policy(old: str, new: str) -> bool:
