@@ -2,6 +2,7 @@
 
 import asyncio
 import filecmp
+import statistics
 import tempfile
 from argparse import Namespace
 from collections import defaultdict
@@ -14,6 +15,9 @@ import twinhop
 from benchmarks.measuring import show
 from benchmarks.memory import random_file
 from twinhop import Scenario
+
+ROUNDS = 9
+SHORT, LONG, UNSHARDED = (4, 2, 1200), (32, 16, 300), (32, 1, 100)  # stages, channels and slots
 
 
 def _cpu_seconds(pids: dict[str, int]) -> dict[str, float]:
@@ -48,11 +52,12 @@ async def _longest_chain(sent: Path, received: Path) -> None:
 
 
 def main(options: Namespace) -> None:
-    busiest = {}
-    for stages, channels, slots in ((4, 2, 600), (32, 16, 300), (32, 1, 150)):
-        costs = asyncio.run(_costs(stages, channels, slots))
-        print(f"K = {stages}, {channels} channels: CPU ms a slot", {kind: round(ms, 2) for kind, ms in costs.items()})
-        busiest[stages, channels] = max(costs.values())
-    show("the busiest at K = 32 over that at K = 4", busiest[32, 16] / busiest[4, 2], most=1.3)
+    rounds = [{chain: asyncio.run(_costs(*chain)) for chain in (SHORT, LONG, UNSHARDED)} for _ in range(ROUNDS)]
+    for chain, kinds in rounds[0].items():
+        medians = {kind: round(statistics.median(costs[chain][kind] for costs in rounds), 2) for kind in kinds}
+        print(f"K = {chain[0]}, {chain[1]} channels: CPU ms a slot", medians)
+    ratios = sorted(max(costs[LONG].values()) / max(costs[SHORT].values()) for costs in rounds)
+    print("each round's ratio", [round(ratio, 2) for ratio in ratios])
+    show("the busiest at K = 32 over that at K = 4", statistics.median(ratios), most=1.3)
     with tempfile.TemporaryDirectory() as folder:
         asyncio.run(_longest_chain(random_file(Path(folder, "sent"), 0.3), Path(folder, "received")))
