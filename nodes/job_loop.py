@@ -15,7 +15,8 @@ from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
 from twinhop.model.shards import REPLAY
-from twinhop.net.frames import Frame, Kind, body_of, pack
+from twinhop.net.frames import Frame, Kind, body_of
+from twinhop.net.links import Packed
 from twinhop.net.outside import Outside
 from twinhop.net.participant import Participant, give_up_if_silent
 from twinhop.net.spoke import Spoke
@@ -42,7 +43,7 @@ class JobLoop:
         self._links = list(dict.fromkeys([inbound, outbound]))
         self._is_relay = inbound is outbound
         self._stride = 2 if self._is_relay else 1  # a relay listens in every other slot
-        self._answers: dict[int, bytes] = {}
+        self._answers: dict[int, Packed] = {}
         self._last_job = 0
         self._missing = False
 
@@ -87,7 +88,7 @@ class JobLoop:
         return False
 
     def _answer(self, job: Frame, answer: Frame, hold: bool = False) -> None:
-        self._outbound.send_packed(data := pack(self._outbound.session, answer), hold)
+        self._outbound.send_packed(data := self._outbound.pack(answer), hold)
         self._answers[job.slot], self._last_job = data, job.slot
         self._answers.pop(job.slot - REPLAY - 2, None)
 

@@ -89,6 +89,19 @@ async def test_rubbish_is_skipped_and_a_new_connection_gets_the_open_jobs():
                 assert [(await spoke.receive()).slot for _ in range(3)] == [0, 3, 5]
 
 
+@pytest.mark.parametrize("keys", [Keys(), KEYS], ids=["plain", "secret"])
+async def test_a_large_job_arrives_whole_each_time_that_it_is_sent(keys):
+    bodies = [random.Random(size).randbytes(size) for size in (zmq.COPY_THRESHOLD - 41, 70_000, frames.MOST_BYTES - 99)]
+    with hub_with(keys) as hub, Spoke("source", SESSION, hub.endpoint, keys) as spoke:
+        assert (await hub.receive()).kind == (await spoke.receive()).kind == Kind.ALIVE
+        for slot, body in enumerate(bodies):
+            hub.post("source", Kind.SEND, slot, body)
+        spoke.send(Kind.HELLO)
+        await hub.receive()
+        jobs = [await spoke.receive(lambda frame: frame.kind != Kind.SEND) for _ in 2 * bodies]
+        assert [(job.slot, job.body) for job in jobs] == 2 * list(enumerate(bodies))
+
+
 async def test_a_held_frame_goes_with_the_next_one_or_at_the_next_tick():
     with hub_with(Keys()) as hub, Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
         assert (await hub.receive()).kind == (await spoke.receive()).kind == Kind.ALIVE

@@ -59,13 +59,18 @@ def body_of(block: Block) -> memoryview:
     return block.astype(_SAMPLE, copy=False).view(np.uint8).data
 
 
-def pack(session: bytes, frame: Frame) -> bytes:
+def head(session: bytes, frame: Frame) -> bytes:
+    """All that comes before the body."""
     kind, extras = int(frame.kind), b""
     if frame.reading:
         kind, extras = kind | _WITH_READING, _READING.pack(frame.reading.residual, frame.reading.suspect)
     if frame.report:
         kind, extras = kind | _WITH_REPORT, extras + _REPORT_SIZE.pack(len(frame.report)) + frame.report
-    return _HEADER.pack(_MAGIC, PROTOCOL, kind, session, frame.slot, frame.sender.encode()) + extras + frame.body
+    return _HEADER.pack(_MAGIC, PROTOCOL, kind, session, frame.slot, frame.sender.encode()) + extras
+
+
+def pack(session: bytes, frame: Frame) -> bytes:
+    return head(session, frame) + frame.body
 
 
 def unpack(session: bytes, data: bytes | memoryview) -> Frame:

@@ -16,7 +16,7 @@ from twinhop.net import frames
 from twinhop.net.access import Access, Address
 from twinhop.net.frames import SIGNS_OF_LIFE, Frame, Kind
 from twinhop.net.inflow import Inflow
-from twinhop.net.links import RECEIVING, Link, beat_for, bind, public_key
+from twinhop.net.links import RECEIVING, Link, Packed, beat_for, bind, public_key
 
 _NOTICES_KEPT = 3
 
@@ -33,7 +33,7 @@ class _OnlyKey:
 
 @dataclass
 class _Peer:
-    jobs: dict[int, bytes] = field(default_factory=dict)  # by slot; a notice's is negated
+    jobs: dict[int, Packed] = field(default_factory=dict)  # by slot; a notice's is negated
     unsent: dict[int, None] = field(default_factory=dict)  # the slots of jobs, in order
     route: bytes | None = None
     former_routes: list[bytes] = field(default_factory=list)  # a slow link still delivers on these for a while
@@ -90,7 +90,7 @@ class Hub(Link):
         moments = (max(peer.last_receiving, peer.inflow.last_trickle) for peer in self._known.values() if peer.inflow)
         return max(moments, default=-math.inf)
 
-    def _to(self, peer: _Peer, data: bytes) -> bool:
+    def _to(self, peer: _Peer, data: Packed) -> bool:
         if peer.route is None:
             return False
         try:
@@ -112,7 +112,7 @@ class Hub(Link):
             del peer.unsent[slot]
 
     def tell(self, name: str, kind: Kind) -> None:
-        self._to(self._known[name], frames.pack(self.session, Frame(kind, self.name)))
+        self._to(self._known[name], self.pack(Frame(kind, self.name)))
 
     def post(self, name: str, kind: Kind, slot: int, body: bytes | memoryview = b"", hold: bool = False) -> None:
         """Send a job, and keep it until it is retired or another takes its slot.
@@ -120,14 +120,14 @@ class Hub(Link):
         With `hold` it goes with the next one, or at the next tick, so that one wake-up of the peer serves both.
         """
         peer = self._known[name]
-        peer.jobs[slot], peer.unsent[slot] = frames.pack(self.session, Frame(kind, self.name, slot, body)), None
+        peer.jobs[slot], peer.unsent[slot] = self.pack(Frame(kind, self.name, slot, body)), None
         if not hold:
             self._flush(peer)
 
     def notify(self, name: str, kind: Kind, slot: int, body: bytes | memoryview) -> None:
         """Send what later jobs depend on. The last few are kept, and go before the jobs whenever those are repeated."""
         peer = self._known[name]
-        peer.jobs[-slot], peer.unsent[-slot] = frames.pack(self.session, Frame(kind, self.name, slot, body)), None
+        peer.jobs[-slot], peer.unsent[-slot] = self.pack(Frame(kind, self.name, slot, body)), None
         for key in sorted(key for key in peer.jobs if key < 0)[_NOTICES_KEPT:]:
             del peer.jobs[key]
             peer.unsent.pop(key, None)

@@ -29,6 +29,8 @@ RECEIVING = 1
 _LONGEST_DRAIN = 0.02  # seconds; a busy link must not starve the heartbeats, or another link
 _LONGEST_LINGER, _LINGER_MS = 0.1, 20  # seconds in all, and for one frame
 Handler = Callable[[Frame], bool]
+Packed = bytes | zmq.Frame
+_BLANK = memoryview(bytes(frames.MOST_BYTES))  # never written, so it takes no memory
 _EVENTS, _READABLE, _NO_WAIT, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.DONTWAIT), int(zmq.SNDMORE)
 
 
@@ -90,6 +92,8 @@ class Link(ABC):
                 if (frame := self._read(flags)) and not (self._handle and self._handle(frame)):
                     waiter.set_result(frame)
                 flags = 0 if self.lingers and frame and frame.kind not in SIGNS_OF_LIFE else _NO_WAIT
+                if flags and not has_waiting(self._socket):  # cheaper than the exception
+                    break
             except zmq.Again:
                 break
             except Exception as error:
@@ -110,12 +114,21 @@ class Link(ABC):
             pass
         return part
 
-    def _put(self, data: bytes, route: bytes | None = None) -> None:
+    def pack(self, frame: Frame) -> Packed:
+        """A large frame goes into ZeroMQ's own memory. Lending it ours would wake a thread of pyzmq's for each."""
+        head = frames.head(self.session, frame)
+        if not zmq.COPY_THRESHOLD <= (size := len(head) + len(frame.body)) <= len(_BLANK):
+            return head + frame.body
+        view = (packed := zmq.Frame(_BLANK[:size], copy=True)).buffer
+        view[: len(head)], view[len(head) :] = head, frame.body
+        return packed
+
+    def _put(self, data: Packed, route: bytes | None = None) -> None:
         """Raises zmq.Again if the queue is full, and zmq.ZMQError if the route is gone."""
         try:
             if route is not None:
                 self._socket.send(route, _NO_WAIT | _MORE)
-            self._socket.send(data, _NO_WAIT, copy=len(data) < zmq.COPY_THRESHOLD)
+            self._socket.send(data, _NO_WAIT)
         finally:  # a send can swallow the edge
             if self._waiter and not self._will_look and has_waiting(self._socket):
                 self._look_soon()

@@ -12,7 +12,7 @@ from twinhop.net import frames
 from twinhop.net.access import Keys
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.inflow import Inflow
-from twinhop.net.links import RECEIVING, Link, beat_for, has_waiting, public_key
+from twinhop.net.links import RECEIVING, Link, Packed, beat_for, has_waiting, public_key
 
 
 class Spoke(Link):
@@ -30,7 +30,7 @@ class Spoke(Link):
         self._socket.connect(endpoint)
         self.inflow, self._endpoint, self._handshakes = Inflow(), endpoint, 0
         self._last_sent, self._last_attempt, self._attempts = -math.inf, clock.now(), 0
-        self._held: list[bytes] = []
+        self._held: list[Packed] = []
         self.send(Kind.ALIVE)
 
     def close(self) -> None:
@@ -39,9 +39,9 @@ class Spoke(Link):
         super().close()
 
     def send(self, kind: Kind, slot: int = 0, body: bytes | memoryview = b"") -> None:
-        self.send_packed(frames.pack(self.session, Frame(kind, self.name, slot, body)))
+        self.send_packed(self.pack(Frame(kind, self.name, slot, body)))
 
-    def send_packed(self, data: bytes, hold: bool = False) -> None:
+    def send_packed(self, data: Packed, hold: bool = False) -> None:
         """With `hold` it goes with the next frame, or at the next tick, so that one wake-up of the hub serves both."""
         self._held.append(data)
         if not hold:
