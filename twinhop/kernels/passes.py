@@ -1,10 +1,12 @@
 """The passes around a search, each one sweep over I/Q-interleaved samples. Lengths are multiples of sixteen."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from twinhop.kernels.cache import kernel
-from twinhop.kernels.simd import FLOAT, INT, LANES, SHORT, Factor, Memory, Scalar, Vector, inline
+from twinhop.kernels.simd import FLOAT, INT, LANES, Factor, Memory, Scalar, Vector, inline
 from twinhop.model.samples import Block
 
 
@@ -42,8 +44,15 @@ def _reduce(point: Memory, period: Scalar, out: Memory, at: Scalar) -> None:
 @inline
 def _difference(point: Memory, factor: Factor, earlier: Memory, period: Scalar, at: Scalar) -> None:
     now, before = (point + at)[0], (earlier + at)[0].cast("sitofp", FLOAT)
-    (earlier + at)[0] = now.cast("fptosi", INT).cast("trunc", SHORT)
+    (earlier + at)[0] = now.cast("fptosi", INT).cast("trunc", earlier.element)
     (point + at)[0] = (now - before.times(factor)).modulo(period.spread())
+
+
+@inline
+def _multiply(point: Memory, high: Factor, low: Factor, period: Scalar, at: Scalar) -> None:
+    """By 256 high + low. In two steps, no product of 16-bit residues outgrows the 24 bits of a float."""
+    now = (point + at)[0]
+    (point + at)[0] = now.times(high).modulo(period.spread()).fma(256.0, now.times(low)).modulo(period.spread())
 
 
 @inline
@@ -118,7 +127,16 @@ def reduce(point: Block, period: int, out: Block) -> None:
 
 
 @kernel
-def difference(point: Block, factor: complex, earlier: NDArray[np.int16], period: int) -> None:
-    """In place: `point` less `factor` times `earlier`, reduced. `earlier` takes the reduced point that was given."""
-    for at in range(0, 2 * point.size, LANES):
-        _difference(point, factor, earlier, np.float32(period), at)
+def differences(point: Block, steps: NDArray[np.complex128], earlier: NDArray[Any], period: int) -> None:
+    """In place, for each row (a, b) of `steps`: `point` becomes `b (point - a earlier[row])`, reduced.
+
+    That row of `earlier` takes the reduced point that came to it.
+    """
+    for row in range(len(steps)):
+        multiple, factor, before = steps[row, 0], steps[row, 1], earlier[row]
+        for at in range(0, 2 * point.size, LANES):
+            _difference(point, multiple, before, np.float32(period), at)
+        if factor != 1:
+            high = complex(np.rint(factor.real / 256), np.rint(factor.imag / 256))
+            for at in range(0, 2 * point.size, LANES):
+                _multiply(point, high, factor - 256 * high, np.float32(period), at)

@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 
 LANES = 16
 _ROUNDER = 1.5 * 2**23
-FLOAT, INT, SHORT, BYTE = ir.FloatType(), ir.IntType(32), ir.IntType(16), ir.IntType(8)
+FLOAT, INT, BYTE = ir.FloatType(), ir.IntType(32), ir.IntType(8)
 
 
 @dataclass(frozen=True)
@@ -208,8 +208,12 @@ class Memory:
         index = offset.value if isinstance(offset, Scalar) else INT(offset)
         return Memory(self.builder, self.builder.gep(self.pointer, [index]))
 
+    @property
+    def element(self) -> Any:
+        return self.pointer.type.pointee
+
     def _row(self, row: int) -> Any:
-        vector = ir.VectorType(self.pointer.type.pointee, LANES)
+        vector = ir.VectorType(self.element, LANES)
         return self.builder.bitcast((self + row * LANES).pointer, vector.as_pointer())
 
     def __getitem__(self, row: int) -> Vector:

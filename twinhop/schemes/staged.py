@@ -4,6 +4,8 @@ import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import groupby
 
 from msgspec import structs
 
@@ -14,7 +16,7 @@ from twinhop.model.samples import Block
 from twinhop.schemes.coded import REST_EVERY, CodedScheme
 from twinhop.schemes.codes_for_route import Details, codes_for_route, costs
 from twinhop.schemes.stages import STAGES, stage_of
-from twinhop.schemes.stages.base import Fitted
+from twinhop.schemes.stages.base import Fitted, Undo
 from twinhop.schemes.words import Words
 from twinhop.theory.equations import Equation
 from twinhop.theory.mixing import Route
@@ -100,10 +102,15 @@ class StagedScheme(CodedScheme):
     def relay(self, stage: int, origin: int, heard: Block) -> Block:
         return self.words.transmit(stage, origin, self._stages[stage - 1].forward(origin, heard))
 
+    @cached_property
+    def _undoing(self) -> list[Undo]:
+        runs = (list(run) for _, run in groupby(reversed(self._stages), type))
+        return [step for run in runs for step in run[0].undoing(run)]
+
     def receive(self, origin: int, heard: Block) -> bytes:
         destination = len(self._stages) + 1
         point = self.words.decode(destination, origin, heard, self.words.alone(destination, origin))
         point = self.words.code(destination - 1).pair.reduced(point)
-        for stage in reversed(self._stages):
-            point = stage.undo(origin, point)
+        for undo in self._undoing:
+            point = undo(origin, point)
         return self.words.code(0).decode(point)

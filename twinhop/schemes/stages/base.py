@@ -1,8 +1,8 @@
 """One stage of two relays: what a relay does to a word, and how the destination takes that back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple, Self
 
 from msgspec import Struct
 
@@ -12,6 +12,8 @@ from twinhop.model.samples import Block, times
 from twinhop.schemes.words import Words, slot_of
 from twinhop.theory.equations import Equation, Pair
 from twinhop.theory.rules import Rule
+
+Undo = Callable[[int, Block], Block]
 
 
 class StagePlan(Struct, frozen=True, omit_defaults=True):
@@ -37,7 +39,7 @@ class RelayStage(ABC):
 
     rule: ClassVar[Rule]
     spreads_errors: ClassVar[bool] = False
-    """Whether `undo` uses the word of the origin before, so that one wrong word spoils two."""
+    """Whether undoing it uses the word of the origin before, so that one wrong word spoils two."""
     needs_rests: ClassVar[bool] = False
 
     def __init__(self, words: Words, number: int, plans: Sequence[StagePlan]) -> None:
@@ -71,6 +73,11 @@ class RelayStage(ABC):
         Both are reduced, and each belongs to whoever gets it, who may change it in place.
         """
         return point
+
+    @classmethod
+    def undoing(cls, stages: Sequence[Self]) -> list[Undo]:
+        """The steps that undo neighbouring stages of this kind, which come last first."""
+        return [stage.undo for stage in stages]
 
     def _decode(self, origin: int, heard: Block, wanted: Equation) -> Block:
         return self.words.decode(self.number, origin, heard, wanted)

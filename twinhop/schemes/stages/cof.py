@@ -1,6 +1,6 @@
 """Compute-and-forward (Sections IV-D and V-C).
 
-RelayStage k decodes u_k[t] = b1 u_{k-1}[t] + b2 u_k[t-1] over the lattice's digits and forwards it, with
+Stage k decodes u_k[t] = b1 u_{k-1}[t] + b2 u_k[t-1] over the lattice's digits and forwards it, with
 u_0 the source's word. The sibling is silent at the first origin, so there u_k[1] = u_{k-1}[1] (Table I).
 
 The destination undoes it with u_{k-1}[t] = (u_k[t] - b2 u_k[t-1]) / b1. Together, K such differences are the
@@ -10,14 +10,14 @@ costs at most K + 1 messages.
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from twinhop.kernels.blocks import Differences
 from twinhop.model.samples import Block
-from twinhop.schemes.stages.base import Fitted, RelayStage, StagePlan
-from twinhop.theory.equations import Pair, good_equations, norm
+from twinhop.schemes.stages.base import Fitted, RelayStage, StagePlan, Undo
+from twinhop.theory.equations import Pair, good_equations, nearest_integer, norm
 from twinhop.theory.rules import RULES
 
 
@@ -53,15 +53,20 @@ class ComputeStage(RelayStage):
             point = self._decode(origin, heard, self.plan(origin).equations[0])
         return self.words.code(self.number).pair.reduced(point)
 
-    @cached_property
-    def _differences(self) -> Differences:
-        return Differences(self.words.plan.block, self.words.code(self.number).pair.period)
+    def _step_back(self, origin: int, period: int) -> Pair:
+        """b2, and 1 / b1 modulo the period."""
+        (found,) = self.plan(origin).equations
+        inverse = found.previous.conjugate() * pow(round(norm(found.previous)), -1, period)
+        return found.sibling, inverse - period * nearest_integer(inverse / period)
 
-    def undo(self, origin: int, point: Block) -> Block:
-        (found,), is_alone = self.plan(origin).equations, self.words.plan.starts_burst(origin)
-        difference = self._differences.next(point, 0 if is_alone else found.sibling)
-        if is_alone or found.previous == 1:
-            return difference
-        pair = self.words.code(self.number).pair
-        inverse = found.previous.conjugate() * pow(round(norm(found.previous)), -1, pair.period)
-        return pair.reduced(difference.astype(np.complex128) * inverse)
+    @classmethod
+    def undoing(cls, stages: Sequence[Self]) -> list[Undo]:
+        """All in one step, since they share a code."""
+        plan, period = stages[0].words.plan, stages[0].words.code(stages[0].number).pair.period
+        differences, alone = Differences(plan.block, period, len(stages)), np.array([(0j, 1)] * len(stages))
+        by_parity = [np.array([stage._step_back(origin, period) for stage in stages], complex) for origin in (0, 1)]
+
+        def undo(origin: int, point: Block) -> Block:
+            return differences.next(point, alone if plan.starts_burst(origin) else by_parity[origin % 2])
+
+        return [undo]
