@@ -79,8 +79,8 @@ def turned(block: Block, phases: NDArray[np.float64], gap: int) -> Block:
 class Differences:
     """`count` times over, takes from a point a multiple of the one before and scales the rest, modulo the period.
 
-    This is the one part of a radio's work that grows with the chain. So it is one call, in place, and it keeps the
-    points before in the narrowest numbers that hold them.
+    At the destination this work grows with the chain. So it is one call, in place, and it keeps the points before
+    in the narrowest numbers that hold them.
     """
 
     def __init__(self, length: int, period: int, count: int) -> None:
