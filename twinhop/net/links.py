@@ -116,12 +116,13 @@ class Link(ABC):
 
     def pack(self, frame: Frame) -> Packed:
         """A large frame goes into ZeroMQ's own memory. Lending it ours would wake a thread of pyzmq's for each."""
-        head = frames.head(self.session, frame)
-        if not zmq.COPY_THRESHOLD <= (size := len(head) + len(frame.body)) <= len(_BLANK):
-            return head + frame.body
-        view = (packed := zmq.Frame(_BLANK[:size], copy=True)).buffer
-        view[: len(head)], view[len(head) :] = head, frame.body
-        return packed
+        if len(frame.body) >= zmq.COPY_THRESHOLD:
+            head = frames.head(self.session, frame)
+            if (size := len(head) + len(frame.body)) <= len(_BLANK):
+                view = (packed := zmq.Frame(_BLANK[:size], copy=True)).buffer
+                view[: len(head)], view[len(head) :] = head, frame.body
+                return packed
+        return frames.pack(self.session, frame)
 
     def _put(self, data: Packed, route: bytes | None = None) -> None:
         """Raises zmq.Again if the queue is full, and zmq.ZMQError if the route is gone."""
