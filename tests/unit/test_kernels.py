@@ -145,6 +145,12 @@ def test_the_passes_equal_numpys_and_refuse_what_they_would_overrun():
     one, other, odd = noise(rng, 64, 9), noise(rng, 128, 9)[::2], noise(rng, 37, 1)
     assert np.allclose(blocks.mix(one, 2 - 1j, other, 0.5j), (2 - 1j) * one + 0.5j * other, atol=1e-5)
     assert blocks.PowerMeter(37)(odd) == pytest.approx(np.mean(abs(odd) ** 2), 1e-6)
+    differences, points = blocks.Differences(64, 49, 1), [one.round(), other.round()]
+    first = differences.next(points[0].copy(), np.array([[5, 1]], complex))
+    assert np.array_equal(first.view(np.float32) % 49, points[0].view(np.float32) % 49)
+    expected = (points[1] - (2 + 1j) * points[0]).view(np.float32)
+    second = differences.next(points[1], np.array([[2 + 1j, 1]]))
+    assert np.array_equal(second.view(np.float32), (expected + 24) % 49 - 24)
     for pair in ((one, odd), (odd, odd), (one.reshape(2, -1), one)):
         with pytest.raises(ValueError, match="samples"):
             blocks.mix(pair[0], 1, pair[1], 1)
