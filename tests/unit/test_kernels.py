@@ -145,12 +145,6 @@ def test_the_passes_equal_numpys_and_refuse_what_they_would_overrun():
     one, other, odd = noise(rng, 64, 9), noise(rng, 128, 9)[::2], noise(rng, 37, 1)
     assert np.allclose(blocks.mix(one, 2 - 1j, other, 0.5j), (2 - 1j) * one + 0.5j * other, atol=1e-5)
     assert blocks.PowerMeter(37)(odd) == pytest.approx(np.mean(abs(odd) ** 2), 1e-6)
-    differences, points = blocks.Differences(64, 49, 1), [one.round(), other.round()]
-    first = differences.next(points[0].copy(), np.array([[5, 1]], complex))
-    assert np.array_equal(first.view(np.float32) % 49, points[0].view(np.float32) % 49)
-    expected = (points[1] - (2 + 1j) * points[0]).view(np.float32)
-    second = differences.next(points[1], np.array([[2 + 1j, 1]]))
-    assert np.array_equal(second.view(np.float32), (expected + 24) % 49 - 24)
     for pair in ((one, odd), (odd, odd), (one.reshape(2, -1), one)):
         with pytest.raises(ValueError, match="samples"):
             blocks.mix(pair[0], 1, pair[1], 1)
@@ -237,26 +231,3 @@ def test_a_cache_folder_that_cannot_be_made_is_passed_over(tmp_path, monkeypatch
     monkeypatch.setenv("TWINHOP_CACHE", str(tmp_path / "file" / "cache"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert cache.folder.__wrapped__().parent.name.startswith("twinhop-")
-
-
-@pytest.mark.parametrize("period", [7, 42, 253, 259, 7 * 2999, 65527])
-def test_differences_are_exact_at_every_period(period):
-    rng, half = np.random.default_rng(period), period // 2
-
-    def residues(shape, most=half):
-        values = rng.choice([-most, most, *rng.integers(-most, most + 1, 30)], (*shape, 2))
-        return values.astype(float).view(complex)[..., 0]
-
-    def positive(point):
-        return (point.astype(complex).view(float) % period).view(complex)
-
-    differences, earlier = blocks.Differences(64, period, 3), np.zeros((3, 64), complex)
-    for _ in range(6):
-        steps, expected = np.stack([residues([3], 100), residues([3])], axis=1), residues([64])
-        steps[1, 1] = 1
-        found = differences.next(expected.astype(np.complex64), steps)
-        for row, (multiple, factor) in enumerate(steps):
-            earlier[row], expected = expected, positive(factor * (expected - multiple * earlier[row]))
-        assert np.array_equal(positive(found), expected) and abs(found.view(np.float32)).max() <= half + 1
-    with pytest.raises(ValueError, match="3 steps"):
-        differences.next(found, steps[:2])

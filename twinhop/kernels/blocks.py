@@ -22,8 +22,8 @@ def load_kernels() -> None:
         passes.energy(block, np.zeros(LANES, np.float32))
         passes.turn(block, np.zeros(2), LANES, block)
         passes.reduce(block, 7, block)
-        for kind in (np.int8, np.int16):
-            passes.differences(block, np.ones((1, 2), complex), np.zeros((1, 2 * LANES), kind), 7)
+        passes.differences(block, np.ones((1, 2), complex), np.zeros((1, 2 * LANES), np.int16), 7)
+        passes.window(block, np.zeros((1, 2 * LANES), np.int8), 0, block, 7)
 
 
 def plain(block: NDArray[Any], length: int) -> Block:
@@ -74,28 +74,3 @@ def turned(block: Block, phases: NDArray[np.float64], gap: int) -> Block:
     load_kernels()
     passes.turn(plain(block, block.size), phases, gap, out := np.empty(block.size, _COMPLEX))
     return out
-
-
-class Differences:
-    """`count` times over, takes from a point a multiple of the one before and scales the rest, modulo the period.
-
-    At the destination this work grows with the chain. So it is one call, in place, and it keeps the points before
-    in the narrowest numbers that hold them.
-    """
-
-    def __init__(self, length: int, period: int, count: int) -> None:
-        if period >= 1 << 16 or length % LANES:
-            raise ValueError(f"cannot keep {length} residues of {period} in rows of 16-bit numbers")
-        load_kernels()
-        self._length, self._period = length, period
-        self._earlier = np.zeros((count, 2 * length), np.int8 if period < 1 << 8 else np.int16)
-
-    def next(self, point: Block, steps: NDArray[np.complex128]) -> Block:
-        """Each row of `steps` is a small multiple and a reduced factor. This uses up `point`, which must be reduced.
-
-        Nothing is taken from the first point.
-        """
-        if steps.shape != (len(self._earlier), 2):
-            raise ValueError(f"expected {len(self._earlier)} steps, not an array of shape {steps.shape}")
-        passes.differences(point := plain(point, self._length), steps, self._earlier, self._period)
-        return point

@@ -1,7 +1,5 @@
 """The passes around a search, each one sweep over I/Q-interleaved samples. Lengths are multiples of sixteen."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -53,6 +51,17 @@ def _multiply(point: Memory, high: Factor, low: Factor, period: Scalar, at: Scal
     """By 256 high + low. In two steps, no product of 16-bit residues outgrows the 24 bits of a float."""
     now = (point + at)[0]
     (point + at)[0] = now.times(high).modulo(period.spread()).fma(256.0, now.times(low)).modulo(period.spread())
+
+
+@inline
+def _set_aside(point: Memory, kept: Memory, at: Scalar) -> None:
+    now = (point + at)[0]
+    (kept + at)[0], (point + at)[0] = now.cast("fptosi", INT).cast("trunc", kept.element), now.like(0.0)
+
+
+@inline
+def _accumulate(kept: Memory, weight: Factor, total: Memory, at: Scalar) -> None:
+    (total + at)[0] += (kept + at)[0].cast("sitofp", FLOAT).times(weight)
 
 
 @inline
@@ -127,7 +136,7 @@ def reduce(point: Block, period: int, out: Block) -> None:
 
 
 @kernel
-def differences(point: Block, steps: NDArray[np.complex128], earlier: NDArray[Any], period: int) -> None:
+def differences(point: Block, steps: NDArray[np.complex128], earlier: NDArray[np.int16], period: int) -> None:
     """In place, for each row (a, b) of `steps`: `point` becomes `b (point - a earlier[row])`, reduced.
 
     That row of `earlier` takes the reduced point that came to it.
@@ -140,3 +149,19 @@ def differences(point: Block, steps: NDArray[np.complex128], earlier: NDArray[An
             high = complex(np.rint(factor.real / 256), np.rint(factor.imag / 256))
             for at in range(0, 2 * point.size, LANES):
                 _multiply(point, high, factor - 256 * high, np.float32(period), at)
+
+
+@kernel
+def window(point: Block, points: NDArray[np.int8], newest: int, weights: Block, period: int) -> None:
+    """`point` goes into row `newest` of `points`. It then becomes the sum of the rows times `weights`, reduced."""
+    kept = points[newest]
+    for at in range(0, 2 * point.size, LANES):
+        _set_aside(point, kept, at)
+    for row in range(len(points)):
+        kept, weight = points[row], np.complex128(weights[row])
+        if weight != 0:
+            for at in range(0, 2 * point.size, LANES):
+                _accumulate(kept, weight, point, at)
+    for at in range(0, 2 * point.size, LANES):
+        _reduce(point, np.float32(period), point, at)
+        _reduce(point, np.float32(period), point, at)  # so large a sum's quotient may have been rounded the wrong way

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from twinhop.kernels.blocks import Differences
+from twinhop.kernels import differences
 from twinhop.model.samples import Block
 from twinhop.schemes.stages.base import Fitted, RelayStage, StagePlan, Undo
 from twinhop.theory.equations import Pair, good_equations, nearest_integer, norm
@@ -63,10 +63,10 @@ class ComputeStage(RelayStage):
     def undoing(cls, stages: Sequence[Self]) -> list[Undo]:
         """All in one step, since they share a code."""
         plan, period = stages[0].words.plan, stages[0].words.code(stages[0].number).pair.period
-        differences, alone = Differences(plan.block, period, len(stages)), np.array([(0j, 1)] * len(stages))
+        undoing, alone = differences.fastest(plan.block, period, len(stages)), np.array([(0j, 1)] * len(stages))
         by_parity = [np.array([stage._step_back(origin, period) for stage in stages], complex) for origin in (0, 1)]
 
         def undo(origin: int, point: Block) -> Block:
-            return differences.next(point, alone if plan.starts_burst(origin) else by_parity[origin % 2])
+            return undoing.next(point, alone if plan.starts_burst(origin) else by_parity[origin % 2])
 
         return [undo]
