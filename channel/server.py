@@ -112,8 +112,7 @@ class Server:
         if frame.report or name in self._unheard:
             self._unheard.discard(name)
             self._report()
-        # Grants and the neighbours' blocks come by other links.
-        self._hub.lingers = not self._borders.links and self._slots.granted - self._slots.aired > BATCH
+        self._hub.lingers = self._slots.waits_for_radios
         return True
 
     def _from_radio(self, name: str, slot: int, block: Block | None, reading: Reading | None = None) -> None:

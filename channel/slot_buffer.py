@@ -67,6 +67,8 @@ class SlotBuffer:
             + [-1] * (sender in behind and sender >= positions.start)
             for sender in self._audience
         }
+        self._at_borders = [receiver for receiver in self._next if not links[receiver].keys() <= set(positions)]
+        self._passes_through = any(sides for sender, sides in self._sides.items() if sender not in positions)
         self._sent = defaultdict[int, list[tuple[str, int, float | None, hops.Reading | None]]](list)
         self._served = defaultdict[int, int](int)
 
@@ -84,6 +86,13 @@ class SlotBuffer:
         return [-1] * (min(self._audience) < self._positions.start) + [1] * (
             max(self._audience) >= self._positions.stop
         )
+
+    @property
+    def waits_for_radios(self) -> bool:
+        """Whether neither a grant nor a neighbour's block is of any use until one of this shard's radios has sent."""
+        if self._passes_through or max(self._next.values()) > self.granted:
+            return False
+        return all(self._awaited.get(position) == self._next[position] for position in self._at_borders)
 
     def answered(self, name: str) -> int:
         """The slot up to which this transmitter's jobs need no repeating."""

@@ -1,7 +1,8 @@
 """The channel in shards, without sockets: the radios here send noise that depends on all that they heard."""
 
+import random
 import zlib
-from collections import deque
+from collections import Counter, defaultdict, deque
 
 import pytest
 from hypothesis import given
@@ -88,6 +89,33 @@ def test_a_shard_that_starts_again_from_a_checkpoint_replays_the_same_air_and_co
     assert len(replayed) == len(set(positions) - {0}) * (SLOTS - 7)
     assert replayed.items() <= heard.items()
     assert network.energies() == energies
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize("settings", [{}, {"leakage": 0.1}, {"back_leakage": 0.1}])
+def test_a_shard_that_waits_for_its_radios_holds_up_no_one(count, settings):
+    """Each link keeps its order, but the links take turns at random."""
+    network, rng, block = Network(count, **settings), random.Random(count), gaussian(256, 0)
+    links, waits = defaultdict(deque), Counter()
+    for slot in range(1, SLOTS + 1):
+        for name in network.buffers:
+            links[name, "grant", "orchestrator"].append((slot,))
+    while busy := [link for link, frames in links.items() if frames]:
+        name, action, _ = link = rng.choice(busy)
+        buffer, frame = network.buffers[name], links[link].popleft()
+        was_waiting, outputs = buffer.waits_for_radios, list(getattr(buffer, action)(*frame))
+        if was_waiting and action != "accept":
+            waits[name] += 1
+            assert not outputs
+        if (name, action) == ("channel", "grant"):
+            links[name, "accept", "source"].append(("source", *frame, block))
+        for output in outputs:
+            if isinstance(output, Crossing):
+                links[network.shards.neighbours(name)[output.side], "accept_crossing", name].append(astuple(output)[1:])
+            elif isinstance(output, Heard) and output.listener != "destination":
+                links[name, "accept", output.listener].append((output.listener, output.slot + 1, block))
+    assert {buffer.aired for buffer in network.buffers.values()} == {SLOTS}
+    assert settings or waits.keys() == network.buffers.keys()
 
 
 def test_a_slot_settles_only_once_it_has_arrived_and_every_living_shard_has_passed_it():
