@@ -112,8 +112,17 @@ class Server:
         if frame.report or name in self._unheard:
             self._unheard.discard(name)
             self._report()
-        self._hub.lingers = self._slots.waits_for_radios
+        self._hub.lingers = self._may_linger()
         return True
+
+    def _may_linger(self) -> bool:
+        """Grants and the neighbours' blocks come by other links. Those that are there already are taken at once."""
+        slots = self._slots
+        if (not self._borders.links and slots.granted - slots.aired > BATCH) or slots.waits_for_radios:
+            return True
+        for link in (self._orchestrator, *self._borders.links.values()):
+            link.handle_waiting()
+        return slots.waits_for_radios
 
     def _from_radio(self, name: str, slot: int, block: Block | None, reading: Reading | None = None) -> None:
         if not self._fault:

@@ -69,6 +69,7 @@ class SlotBuffer:
         }
         self._at_borders = [receiver for receiver in self._next if not links[receiver].keys() <= set(positions)]
         self._passes_through = any(sides for sender, sides in self._sides.items() if sender not in positions)
+        self._senders = {receiver: heard.keys() for receiver, heard in links.items()}
         self._sent = defaultdict[int, list[tuple[str, int, float | None, hops.Reading | None]]](list)
         self._served = defaultdict[int, int](int)
 
@@ -148,7 +149,7 @@ class SlotBuffer:
 
     def _serve(self, receivers: Iterable[int]) -> Iterator[Output]:
         for receiver in receivers:
-            senders = self.medium.links[receiver].keys()
+            senders = self._senders[receiver]
             while (slot := self._next[receiver]) <= self.granted and senders <= self._blocks[slot].keys():
                 listener = self._schedule.listener(receiver, slot)
                 block = self.medium.hear(receiver, slot, self._blocks[slot])

@@ -118,6 +118,23 @@ async def test_a_held_frame_goes_with_the_next_one_or_at_the_next_tick():
         assert (await hub.receive()).slot == 3
 
 
+async def test_waiting_frames_can_be_handled_without_a_turn_of_the_loop_and_later_ones_still_come():
+    handled = []
+    with hub_with(Keys()) as hub, Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
+        assert (await hub.receive()).kind == Kind.ALIVE
+        receiving = asyncio.create_task(hub.receive(lambda frame: handled.append(frame.slot) or frame.slot < 3))
+        await asyncio.sleep(0)
+        for slot in (1, 2):
+            spoke.send(Kind.SILENCE, slot)
+        deadline = time.monotonic() + 20
+        while len(handled) < 2 and time.monotonic() < deadline:
+            hub.handle_waiting()
+        assert handled == [1, 2]
+        await asyncio.sleep(0)
+        spoke.send(Kind.SILENCE, 3)
+        assert (await asyncio.wait_for(receiving, 20)).slot == 3
+
+
 async def test_the_answer_to_a_slow_job_does_not_wait_for_the_next_job():
     arrived_before = {}
     with zmq.Context() as context, context.socket(zmq.ROUTER) as orchestrator, hub_with(Keys()) as channel:

@@ -20,7 +20,8 @@ _last_reading, _awake = time.monotonic(), 0.0
 def now() -> float:
     global _last_reading, _awake
     reading = time.monotonic()
-    _last_reading, _awake = reading, _awake + min(reading - _last_reading, _LONGEST_STEP)
+    step = reading - _last_reading
+    _last_reading, _awake = reading, _awake + (step if step < _LONGEST_STEP else _LONGEST_STEP)
     return _awake
 
 

@@ -120,9 +120,13 @@ class Hub(Link):
         With `hold` it goes with the next one, or at the next tick, so that one wake-up of the peer serves both.
         """
         peer = self._known[name]
-        peer.jobs[slot], peer.unsent[slot] = self.pack(Frame(kind, self.name, slot, body)), None
-        if not hold:
-            self._flush(peer)
+        peer.jobs[slot] = data = self.pack(Frame(kind, self.name, slot, body))
+        if hold or peer.unsent:
+            peer.unsent[slot] = None
+            if not hold:
+                self._flush(peer)
+        elif not self._to(peer, data):
+            peer.unsent[slot] = None
 
     def notify(self, name: str, kind: Kind, slot: int, body: bytes | memoryview) -> None:
         """Send what later jobs depend on. The last few are kept, and go before the jobs whenever those are repeated."""
@@ -157,11 +161,14 @@ class Hub(Link):
             return None
         if frame.sender not in self.peers:
             return None
-        self._note(frame, route, data)
+        peer = self._known[frame.sender]
+        if route == peer.route and peer.inflow and frame.kind not in SIGNS_OF_LIFE:  # the usual case
+            peer.inflow.frame_arrived(frame.kind)
+        else:
+            self._note(peer, frame, route, data)
         return frame
 
-    def _note(self, frame: Frame, route: bytes, data: zmq.Frame) -> None:
-        peer = self._known[frame.sender]
+    def _note(self, peer: _Peer, frame: Frame, route: bytes, data: zmq.Frame) -> None:
         peer.inflow = peer.inflow or Inflow()
         if is_new := route != peer.route and route not in peer.former_routes:
             peer.former_routes, peer.route = [*peer.former_routes[-3:], peer.route or b""], route

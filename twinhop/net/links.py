@@ -56,6 +56,7 @@ class Link(ABC):
         link.linger, link.maxmsgsize, link.sndhwm, link.rcvhwm = 200, frames.MOST_BYTES, _QUEUE, _QUEUE
         link.reconnect_ivl_max, link.connect_timeout = 1000, int(1000 * max(2, beat_for(timeout)))
         link.rcvtimeo = _LINGER_MS
+        self._send = super(zmq.Socket, link).send  # without pyzmq's wrapper, which only serves draft sockets
         self.lingers = False
         """Whether to hold up the event loop for a moment after a frame, in case another follows. That is much
         cheaper than a turn of the loop, and suits a process whose work all comes by this link."""
@@ -105,6 +106,11 @@ class Link(ABC):
     def has_waiting(self) -> bool:
         return has_waiting(self._socket)
 
+    def handle_waiting(self) -> None:
+        """Give `receive` the frames that have come, without a turn of the loop. Not from this link's own handler."""
+        if has_waiting(self._socket):
+            self._drain()
+
     @abstractmethod
     def _read(self, flags: int) -> Frame | None:
         """The next message; None if it is not for us. Raises zmq.Again if none comes soon."""
@@ -128,8 +134,8 @@ class Link(ABC):
         """Raises zmq.Again if the queue is full, and zmq.ZMQError if the route is gone."""
         try:
             if route is not None:
-                self._socket.send(route, _NO_WAIT | _MORE)
-            self._socket.send(data, _NO_WAIT)
+                self._send(route, _NO_WAIT | _MORE)
+            self._send(data, _NO_WAIT)
         finally:  # a send can swallow the edge
             if self._waiter and not self._will_look and has_waiting(self._socket):
                 self._look_soon()

@@ -43,17 +43,21 @@ class Spoke(Link):
 
     def send_packed(self, data: Packed, hold: bool = False) -> None:
         """With `hold` it goes with the next frame, or at the next tick, so that one wake-up of the hub serves both."""
-        self._held.append(data)
-        if not hold:
+        if hold:
+            self._held.append(data)
+            return
+        if self._held:
             self._flush()
-
-    def _flush(self) -> None:
-        due, self._held, self._last_sent = self._held, [], clock.now()
+        self._last_sent = clock.now()
         try:
-            for data in due:
-                self._put(data)
+            self._put(data)
         except zmq.Again:  # between two connections; the hub repeats its jobs on the next
             return
+
+    def _flush(self) -> None:
+        due, self._held = self._held, []
+        for data in due:
+            self.send_packed(data)
 
     def _read(self, flags: int) -> Frame | None:
         try:
