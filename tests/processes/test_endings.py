@@ -194,6 +194,32 @@ async def test_an_interrupt_that_a_library_swallows_comes_again(crew, swallower)
     assert (outcome.status, outcome.err) == (130, "program: interrupted\n")
 
 
+NO_NAME_SERVER = """
+import importlib, pathlib, socket, sys, threading
+
+def look_up(*_):
+    pathlib.Path("asked").touch()
+    threading.Event().wait()
+
+socket.getaddrinfo = look_up
+sys.exit(importlib.import_module(sys.argv[1] + ".cli").main(sys.argv[2:]))
+"""
+
+
+@pytest.mark.parametrize("is_interrupted", [False, True])
+@pytest.mark.parametrize("command", ["nodes source", slow("channel"), slow("orchestrator orchestrate --block 256")])
+async def test_a_look_up_of_the_broker_that_hangs_does_not_hold_up_the_end(crew, tmp_path, command, is_interrupted):
+    flags = ["--broker", "mqtt://localhost", "--run-id", "test", "--timeout", 1000 if is_interrupted else 1]
+    started = await crew.start(sys.executable, "-c", NO_NAME_SERVER, *command.split(), *flags)
+    await until((tmp_path / "asked").exists)
+    if is_interrupted:
+        started.process.send_signal(signal.SIGINT)
+    outcome = await started.outcome(30)
+    status, cause = (130, "interrupted") if is_interrupted else (3, "has not answered")
+    assert (outcome.status, "Traceback" in outcome.err) == (status, False)
+    assert outcome.err.endswith(f"{cause}\n")
+
+
 def test_a_scheme_that_exits_is_a_failure_with_a_report(monkeypatch):
     monkeypatch.setattr("twinhop.schemes.uniform.ComputeForward.relay", lambda *_: sys.exit(0))
     with pytest.raises(RunError, match="relay1a failed in slot 1") as failure:

@@ -4,9 +4,11 @@ import asyncio
 import logging
 import secrets
 import socket
+import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from queue import SimpleQueue
+from typing import Any, Self
 
 import aiomqtt
 from msgspec import Struct
@@ -37,6 +39,32 @@ def _hopeless(error: aiomqtt.MqttError) -> str | None:
 
 
 class _Client(aiomqtt.Client):
+    """aiomqtt connects in the loop's executor, which a process waits for as it ends.
+
+    An attempt can hang, as when it looks up the name of a container that has gone. So it gets a daemon thread, and
+    the executor waits for that only while somebody wants the connection.
+    """
+
+    async def __aenter__(self) -> Self:
+        self._attempt_ended: SimpleQueue[Exception | None] = SimpleQueue()
+        try:
+            return await super().__aenter__()
+        finally:
+            self._attempt_ended.put(None)
+
+    def _client_connect(self) -> None:
+        threading.Thread(target=self._attempt, daemon=True).start()
+        if error := self._attempt_ended.get():
+            raise error
+
+    def _attempt(self) -> None:
+        try:
+            super()._client_connect()
+        except Exception as error:
+            self._attempt_ended.put(error)
+        else:
+            self._attempt_ended.put(None)
+
     def _on_socket_close(self, *arguments: Any) -> None:
         """A client that was cancelled while it connected keeps its socket until after the loop has closed."""
         if not self._loop.is_closed():
