@@ -11,7 +11,7 @@ import zmq.asyncio
 from twinhop.errors import RunError
 from twinhop.host import clock, faults
 from twinhop.model.samples import Block
-from twinhop.net.links import bind
+from twinhop.net.links import bind, end_context
 from twinhop.net.outside import Outside
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,9 @@ class Bridge:
 
     def __exit__(self, *_: object) -> None:
         self._in.disable_monitor()
-        self._context.destroy()
+        for each in (self._breaks, self._in, self._out):
+            each.close()
+        end_context(self._context)
 
     async def relay(self, slot: int, heard: Block) -> Block:
         padding, self._taken = bytes(8 * self._outside.pad), False

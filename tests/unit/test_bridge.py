@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import threading
 
 import numpy as np
 import pytest
@@ -83,3 +84,19 @@ async def test_with_padding_a_restart_of_either_side_names_the_flowgraph():
         await race(relays(bridge, 3), hoarder(outside))
         with pytest.raises(RunError, match="flowgraph behind relay2b was restarted"):
             await race(bridge.relay(5, randomness.gaussian(256, 5)), hoarder(outside))
+
+
+async def test_the_bridge_closes_while_zeromq_is_stuck_in_a_look_up(monkeypatch):
+    answered, ended, term = threading.Event(), threading.Event(), zmq.Context.term
+
+    def stuck(context):
+        answered.wait(20)
+        term(context)
+        ended.set()
+
+    monkeypatch.setattr(zmq.Context, "term", stuck)
+    with bridge_to(ends(0)):
+        pass
+    assert not ended.is_set()
+    answered.set()
+    assert ended.wait(20)

@@ -149,9 +149,13 @@ class Link(ABC):
     def close(self) -> None:
         self._loop.remove_reader(self._socket.FD)
         self._socket.close()
-        # ZeroMQ may be stuck looking up the name of a peer that is gone, and that must not hold up our exit.
-        (ending := threading.Thread(target=self._context.term, daemon=True)).start()
-        ending.join(0.3)
+        end_context(self._context)
+
+
+def end_context(context: zmq.Context[Any]) -> None:
+    """ZeroMQ may be stuck looking up the name of a peer that is gone, and that must not hold up our exit."""
+    (ending := threading.Thread(target=context.term, daemon=True)).start()
+    ending.join(0.3)
 
 
 def public_key(secret_key: bytes) -> bytes:
