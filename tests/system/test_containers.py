@@ -167,9 +167,9 @@ async def test_a_users_scheme_runs_and_a_killed_orchestrator_leaves_nothing_runn
     assert (await project.end())["goodput"] == 3.875 * 100 / 101
 
     project.write(*flags, "--messages", 10**7)
+    (log := project.out / "logs/orchestrator.log").unlink()
     await project.compose("up", "--detach")
-    log = project.out / "logs/orchestrator.log"
-    await until(lambda: not (project.out / "report.json").exists() and log.exists() and "are here" in log.read_text())
+    await until(lambda: log.exists() and "are here" in log.read_text())
     project.containers()["orchestrator"].kill()
     await until(lambda: not project.containers(running=True), seconds=25 + 10)
     assert not (project.out / "report.json").exists()
