@@ -100,7 +100,7 @@ class Scenario:
         None, values.real(0, 400, "dB"), "X", "with distances, instead of gamma: the loss between siblings"
     )
     block: int = _setting(16384, values.power_of_two(256, 65536), "N", "samples a slot: a power of two, 256 to 65536")
-    effort: str = _setting("fast", values.choice("fast", "best"), "fast|best", "best adds list decoding")
+    effort: str = _setting("fast", values.choice("fast", "best"), "fast|best", "best carries more and takes longer")
     target_loss: float = _setting(0.01, values.real(1e-6, 0.5, "%"), "P", "message loss that the planner keeps under")
     margin_db: float = _setting(0.0, values.real(0, 60, "dB"), "X", "plan for this much less SNR")
     rate: float | None = _setting(None, values.real(1e-4, 21), "R", "force the payload rate, in bit a sample")
