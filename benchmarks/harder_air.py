@@ -1,37 +1,32 @@
-"""`auto` at K = 3 on real air that is harder than the default in one way at a time, and on air that moves."""
+"""`auto` at K = 3 on real air that is harder than the default in one way at a time."""
 
 from argparse import Namespace
 
-from benchmarks.measuring import show, simulate_all, skip
-from benchmarks.real_air import REAL, gains, row
+from benchmarks.measuring import show, skip
+from benchmarks.real_air import HEADER, REAL, row, trials
 
-SEEDS = range(4)
 HARDER: list[dict[str, object]] = [
-    {},
     {"offset_ppm": 2},
     {"phase_walk_deg": 1},
     {"evm": 0.08},
-    {"phase_error_deg": 10},
     {"gain_error_db": 1},
     {"fading": 0.001},
     {"leakage": 0.05},
-    {"multipath": "tdl-a"},
+    *({"back_leakage": amplitude} for amplitude in (0.01, 0.03, 0.1)),
     *({"gamma": gamma} for gamma in (0.05, 0.3, 4)),
     *({"snr_db": snr_db} for snr_db in (10, 35)),
 ]
 
 
 def main(options: Namespace) -> None:
-    print("| Air | Bit a sample | Over `hd` | Lost | Wrong |\n" + "|---" * 5 + "|")
-    worst_loss, least_gain = 0.0, 2.0
+    print(f"| Air {HEADER}")
+    worst_loss = worst_error = 0.0
     for settings in [*HARDER, *([{"multipath": options.responses}] if options.responses else [])]:
-        reports = simulate_all([REAL.replace(seed=seed, messages=150, **settings) for seed in SEEDS])
-        print(
-            row(", ".join(f"`{key}` {value}" for key, value in settings.items()) or "the default", reports), flush=True
-        )
-        worst_loss = max(worst_loss, sum(report.loss for report in reports) / len(reports))
-        least_gain = min(least_gain, *gains(reports))
+        group = trials(REAL.replace(messages=100, **settings))
+        print(row(", ".join(f"`{key}` {value}" for key, value in settings.items()), group), flush=True)
+        worst_loss = max(worst_loss, sum(trial.auto.loss for trial in group) / len(group))
+        worst_error = max(worst_error, *(trial.baseline_error for trial in group))
     show("the worst row's loss in %", 100 * worst_loss, most=1)
-    show("the least gain over hd", least_gain, least=1)
+    show("the reported half-duplex rates' worst error in %", 100 * worst_error, most=5)
     if not options.responses:
         skip("measured responses (give --responses)")

@@ -13,16 +13,16 @@ import numpy as np
 from msgspec import structs
 
 from twinhop import schemes, theory
-from twinhop.engine.offers import Brief, Offer, choose, own_design
+from twinhop.engine.offers import BOOST, Baselines, Brief, Offer, choose, own_design
 from twinhop.errors import InputError
 from twinhop.lattice.fitting import loss_a_search
-from twinhop.model.air_plan import AirPlan
+from twinhop.model.air_plan import PATHS, AirPlan, parity_on_path
 from twinhop.model.chain import Chain
 from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
 from twinhop.modem.layout import Layout, Outlook, Radios, with_gains
 from twinhop.modem.modem import first_locked_slot
 from twinhop.modem.reports import RadioReport
-from twinhop.modem.survey import Survey
+from twinhop.modem.survey import Key, Survey
 from twinhop.modem.waveform import waveform
 from twinhop.schemes.codes_for_route import ideal_rate
 from twinhop.schemes.staged import StagedScheme
@@ -55,6 +55,13 @@ def sounding_plan(brief: Brief, first_slot: int = 1) -> Plan:
     return Plan(name, brief.chain, brief.goal.block, brief.dither_seed, design, relays=brief.goal.relays, air=air)
 
 
+def _idle_links(plan: Plan) -> list[Key]:
+    """Those of the path that carries no words, if there is a rest in every second slot."""
+    assert plan.air
+    receivers = range(1, plan.chain.stages + 2) if plan.design.rest_every == 2 else ()
+    return [(parity_on_path(1 - plan.air.path, receiver), receiver, False) for receiver in receivers]
+
+
 class AirPlanner:
     def __init__(self, brief: Brief, sheet: DataSheet) -> None:
         self.brief, self._shape = brief, waveform(brief.goal.block)
@@ -79,7 +86,7 @@ class AirPlanner:
     ) -> Plan | None:
         """A new plan from `first_slot`, if the current one would not hold up to `until`, or would waste rate."""
         assert self._survey and current.air
-        self._survey.update(reports)
+        self._survey.update(reports, _idle_links(current))
         outlook = self._outlook(first_slot, until)
         if _WASTES_RATE <= self._strain(outlook, current) <= _NO_LONGER_HOLDS:
             return None
@@ -100,8 +107,8 @@ class AirPlanner:
         assert current.air
         errors = np.array(outlook.errors(current.air.hops, self._kinds))
         strains = errors * np.array([[hop.gain for hop in hops] for hops in current.air.hops]) ** 2 * current.chain.snr
-        if current.design.rest_every == 2:  # its words pass through the a relays alone
-            return float(max(strains[receiver % 2, receiver - 1] for receiver in range(1, strains.shape[1] + 1)))
+        for parity, receiver, _ in _idle_links(current):
+            strains[parity, receiver - 1] = 0
         return float(strains.max())
 
     def _plan(self, outlook: Outlook, sounding_slot: int, first_slot: int) -> Plan:
@@ -111,11 +118,11 @@ class AirPlanner:
         )
         self._layouts = {}
         with np.errstate(under="ignore"):
-            half_duplex = self._flat_offer(schemes.HALF_DUPLEX, outlook, outlook.alone(), air)
+            baselines = Baselines(self._half_duplex(outlook, air), self._half_duplex(outlook.louder(BOOST), air))
             offers = [] if self.brief.scheme == schemes.HALF_DUPLEX else list(self._offers(outlook, air))
-        offers += [half_duplex] * (self.brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO))
+        offers += [baselines.same_power] * (self.brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO))
         try:
-            plan = choose(self.brief, offers, half_duplex)
+            plan = choose(self.brief, offers, baselines)
         except InputError as error:
             raise type(error)(f"on the air that the radios measured, {error}") from None
         self._kinds = self._layouts[plan.air].kinds
@@ -166,10 +173,18 @@ class AirPlanner:
 
     def _flat_offer(self, name: str, outlook: Outlook, layout: Layout, air: AirPlan) -> Offer:
         errors = [max(pair) for pair in zip(*layout.errors, strict=True)]
-        if name == schemes.HALF_DUPLEX:  # relay k a listens in the slots of k's parity
-            errors = [layout.errors[receiver % 2][receiver - 1] for receiver in range(1, len(errors) + 1)]
         chains, air = self._seen(outlook, layout, [errors, errors], air)
         return own_design(name, chains[0], air)
+
+    def _half_duplex(self, outlook: Outlook, air: AirPlan) -> Offer:
+        """Over the path whose worst hop is the better."""
+        alone, receivers = outlook.alone(), range(1, self.brief.chain.stages + 2)
+        errors = [[alone.errors[parity_on_path(path, k)][k - 1] for k in receivers] for path in PATHS]
+        path = min(PATHS, key=lambda path: max(errors[path]))
+        chains, air = self._seen(
+            outlook, outlook.on_path(alone, path), [errors[path]] * 2, structs.replace(air, path=path)
+        )
+        return own_design(schemes.HALF_DUPLEX, chains[0], air)
 
     def _staged_offer(self, name: str, outlook: Outlook, layout: Layout, air: AirPlan) -> Offer:
         chains, air = self._seen(outlook, layout, layout.errors, air)

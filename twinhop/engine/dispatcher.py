@@ -48,6 +48,8 @@ class Dispatcher:
         self._digest = hashlib.sha256()
         self._latencies = Counter[int]()
         self._last_hop: dict[int, hops.Tally] = {}
+        self._sending = range(0)
+        """The slots from the first message's leaving to the last one's, and the rest that it earns, if any."""
 
     @property
     def expected_messages(self) -> int | None:
@@ -95,10 +97,11 @@ class Dispatcher:
         """Take the destination's outcome for the next slot, `arrived + 1`."""
         self.arrived += 1
         hops.count(self._last_hop, self._stages + 1, reading)
-        if (parcel := self._in_flight.pop(self.arrived - self._stages, None)) is None:
+        if (parcel := self._in_flight.pop(origin := self.arrived - self._stages, None)) is None:
             return
         self.messages += 1
         plan = self.timeline.at(self.arrived)
+        self._sending = range(self._sending.start or origin, origin + 1 + plan.is_silent(origin + 1))
         self._planned.count(plan, self.timeline.pauses.pop(plan.first_slot, 0))
         payload = payload if payload and len(payload) == len(parcel.payload) else None
         self._unsettled.append((self.arrived, parcel, payload))
@@ -130,6 +133,7 @@ class Dispatcher:
         low, high = intervals.loss_interval(self.lost, self.messages, max(self._planned.reach, design.reach))
         figures = hops.figures(plan.planned_margins_db or [None] * (self._stages + 1), {**relays, **self._last_hop})
         goodput = 8 * self.bytes_delivered / (self.arrived * plan.slot_samples) if self.arrived else 0.0
+        delivered = 8 * self.bytes_delivered / (len(self._sending) * plan.slot_samples) if self._sending else 0.0
         in_slots, hertz = latency(self._latencies), scenario.sample_rate_hz
         return Report(
             format=FORMAT,
@@ -173,4 +177,7 @@ class Dispatcher:
             sustained_mbps=hertz and rates.sustained * hertz / 1e6,
             goodput_mbps=hertz and goodput * hertz / 1e6,
             latency_ms=in_milliseconds(in_slots, plan.slot_samples / hertz) if in_slots and hertz else None,
+            delivered_rate=delivered,
+            delivered_mbps=hertz and delivered * hertz / 1e6,
+            half_duplex_boosted_rate=rates.half_duplex_boosted,
         )

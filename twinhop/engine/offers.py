@@ -21,6 +21,7 @@ from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
 from twinhop.schemes.coded import CodedScheme
 from twinhop.settings.scenario import MOST_SNR_DB, Scenario
 
+BOOST = 2  # half duplex sends half of the time, so at twice the power it spends the same energy
 MOST_DETAILS_BYTES = 200_000  # a plan must fit in one control message
 _RIVAL_BITS, _RIVAL_DB = 0.01, 0.1  # under `auto`, a later scheme must win by this much to beat an earlier one
 
@@ -53,6 +54,13 @@ class Offer(NamedTuple):
     chain: Chain
     design: Callable[[Chain, Goal], Design]
     air: AirPlan | None = None
+
+
+class Baselines(NamedTuple):
+    """Ordinary half duplex, which every report is set beside."""
+
+    same_power: Offer
+    same_energy: Offer
 
 
 def own_design(name: str, chain: Chain, air: AirPlan | None = None) -> Offer:
@@ -159,12 +167,18 @@ def _best(brief: Brief, offers: Sequence[Offer]) -> Plan:
     return structs.replace(plan, design=noted(plan.design, before=why))
 
 
-def choose(brief: Brief, offers: Sequence[Offer], half_duplex: Offer) -> Plan:
+def _sustained_or_nothing(brief: Brief, offer: Offer) -> float:
+    with suppress(InputError):
+        return _plan(brief.unforced(), offer).sustained_rate
+    return 0.0
+
+
+def choose(brief: Brief, offers: Sequence[Offer], baselines: Baselines) -> Plan:
     """The best offer's plan, with what the report sets beside it. Raises InputError if none carries anything."""
     with np.errstate(under="ignore"):  # whatever the user has set
         plan = _best(brief, offers)
-        with suppress(InputError):
-            plan = structs.replace(plan, half_duplex_rate=_plan(brief.unforced(), half_duplex).sustained_rate)
+        same_power, same_energy = (_sustained_or_nothing(brief, offer) for offer in baselines)
+    plan = structs.replace(plan, half_duplex_rate=same_power, half_duplex_boosted_rate=same_energy)
     if plan.scheme not in schemes.BUILT_IN:
         return plan
     scheme, noise = schemes.load(plan.scheme)(plan.as_designed()), 10 ** (-plan.margin_db / 10)

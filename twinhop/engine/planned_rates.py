@@ -1,4 +1,4 @@
-"""The planned figures of a report. Where the plan changed during the run, they are means over the messages."""
+"""The planned figures of a report. Where the plan changed during the run, they are means over its time."""
 
 from collections import Counter
 from statistics import fmean
@@ -11,26 +11,28 @@ class Rates(NamedTuple):
     rate: float
     sustained: float
     half_duplex: float
+    half_duplex_boosted: float
     limit: float | None
 
     @classmethod
     def of(cls, plan: Plan) -> "Rates":
         limit = plan.design.theory_rate if plan.design.limit_rate is None else plan.design.limit_rate
-        return cls(plan.rate, plan.sustained_rate, plan.half_duplex_rate, limit)
+        return cls(plan.rate, plan.sustained_rate, plan.half_duplex_rate, plan.half_duplex_boosted_rate, limit)
 
 
 class PlannedRates:
     def __init__(self) -> None:
         self.last: Plan | None = None
-        self.plans = self.reach = self.paused_slots = 0
+        self.plans = self.reach = self.paused_slots = self._drained_slots = 0
         self._messages = Counter[Rates]()
-        self._rates = Rates(0, 0, 0, None)
+        self._rates = Rates(0, 0, 0, 0, None)
 
     def count(self, plan: Plan, pause: int) -> None:
         """One message. `pause` is the slots that the change to its plan took."""
         if plan is not self.last:
             self.last, self.plans, self.reach = plan, self.plans + 1, max(self.reach, plan.design.reach)
             self.paused_slots += pause
+            self._drained_slots += min(pause, plan.chain.stages)  # half duplex never waits for a phase lock
             self._rates = Rates.of(plan)
         self._messages[self._rates] += 1
 
@@ -39,9 +41,10 @@ class PlannedRates:
         own = Rates.of(self.last or otherwise)
         if self.plans <= 1:
             return own
-        columns = zip(*self._messages, strict=True)
-        rate, sustained, half_duplex, limit = (
-            fmean([each or 0 for each in column], self._messages.values()) for column in columns
+        spans = [messages * rates.rate / rates.sustained for rates, messages in self._messages.items()]
+        rate = fmean([rates.rate for rates in self._messages], self._messages.values())
+        _, sustained, half_duplex, boosted, limit = (
+            fmean([each or 0 for each in column], spans) for column in zip(*self._messages, strict=True)
         )
-        busy = 1 - self.paused_slots / slots
-        return Rates(rate, busy * sustained, busy * half_duplex, None if own.limit is None else limit)
+        busy, baseline = 1 - self.paused_slots / slots, 1 - self._drained_slots / slots
+        return Rates(rate, busy * sustained, baseline * half_duplex, baseline * boosted, own.limit and limit)

@@ -1,8 +1,11 @@
 """From a scenario to the plan that every radio starts with."""
 
+import math
+
 from twinhop import schemes
 from twinhop.engine import air_planner
-from twinhop.engine.offers import Brief, choose, own_design
+from twinhop.engine.offers import BOOST, Baselines, Brief, choose, own_design
+from twinhop.model.chain import Chain
 from twinhop.model.plan import Plan
 from twinhop.settings.scenario import Scenario
 
@@ -13,6 +16,7 @@ def make_plan(scenario: Scenario) -> Plan:
     if scenario.real_air:
         return air_planner.sounding_plan(brief)
     names = schemes.BUILT_IN if brief.scheme == schemes.AUTO else [brief.scheme]
-    return choose(
-        brief, [own_design(name, brief.chain) for name in names], own_design(schemes.HALF_DUPLEX, brief.chain)
-    )
+    chain = brief.chain
+    louder = Chain(chain.snr, tuple(math.sqrt(BOOST) * gain for gain in chain.gains), chain.gammas)
+    baselines = Baselines(own_design(schemes.HALF_DUPLEX, chain), own_design(schemes.HALF_DUPLEX, louder))
+    return choose(brief, [own_design(name, chain) for name in names], baselines)

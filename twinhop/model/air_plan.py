@@ -34,6 +34,7 @@ class HopPlan(Struct, frozen=True):
     """How much this hop's error, and its sender's power, count in the spectrum that aligned senders share."""
     gain: float = 0  # from the previous stage's block to what the scheme hears
     usual_error: float = 0  # radians; a larger phase error is corrected at once
+    pilot_level: float = 1  # the amplitude of this hop's sender, which is lower on a path that carries no words
 
     @property
     def is_locked(self) -> bool:
@@ -41,6 +42,12 @@ class HopPlan(Struct, frozen=True):
 
 
 Hops = tuple[HopPlan, ...]
+PATHS = (0, 1)
+
+
+def parity_on_path(path: int, receiver: int) -> int:
+    """Of the slots in which this path's radio listens at that position."""
+    return (receiver + path) % 2
 
 
 class AirPlan(Struct, frozen=True):
@@ -51,3 +58,4 @@ class AirPlan(Struct, frozen=True):
     frequencies: tuple[float, ...] = ()  # what each radio adds to be on the source's, in radians a sample
     distortion: float = 0  # a sender's, over its word, in one cell at full power
     loop_gain: float = 0
+    path: int = 0  # which relays half duplex uses: 0 for the a relays, 1 for the b relays

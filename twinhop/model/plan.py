@@ -73,6 +73,8 @@ class Plan(Struct, frozen=True):
     air: AirPlan | None = None
     """On real air. `chain` is then what the modem makes of it."""
     first_origin: int = 1
+    half_duplex_boosted_rate: float = 0
+    """As `half_duplex_rate`, at twice the power."""
 
     @property
     def payload_bytes(self) -> int:
@@ -110,11 +112,10 @@ class Plan(Struct, frozen=True):
 
     def is_silent(self, origin: int) -> bool:
         """Whether the source sends nothing in slot `origin`."""
-        return (
-            origin < self.first_origin
-            or (self.air is not None and self.is_sounding)
-            or (self.design.rest_every > 0 and origin % self.design.rest_every == 0)
-        )
+        if origin < self.first_origin or self.is_sounding:
+            return True
+        shift = self.air.path if self.air else 0  # the b relays get the even origins
+        return self.design.rest_every > 0 and (origin + shift) % self.design.rest_every == 0
 
     def starts_burst(self, origin: int) -> bool:
         """Whether every relay hears this origin with its sibling silent."""

@@ -52,13 +52,17 @@ def best_lock(walk: float, jitter: float, noises: Sequence[float | None], weight
     return min(locks, key=lambda lock: max(np.multiply(lock.variances, weights)))
 
 
-def with_allowance(error: float, share: float, phase_variance: float, jitter: float, chance: float) -> float:
+def with_allowance(
+    error: float, share: float, phase_variance: float, jitter: float, walk: float, chance: float
+) -> float:
     """The mean squared error to plan for, so that a slot is too bad only with this chance.
 
     `share` is the sibling's part of the two words' power: the receiver splits a mismatch between them.
+    `walk` is an oscillator's variance over two slots. Within a slot, most of it is one half cosine of Gaussian size.
     """
     deviations = NormalDist().inv_cdf(1 - chance / 2)
     usual = error * (1 + 2 * PILOT_NOISE) + share * (phase_variance + 2 * jitter)
     faded = error / max(1 - deviations * jitter**0.5, 0.03) ** 2
     mismatched = error + share * (deviations**2 * phase_variance + 6 * jitter)
-    return max(usual, faded / (1 + _SLACK), mismatched / (1 + _SLACK))
+    smeared = error + walk * (deviations / np.pi) ** 2
+    return max(usual, max(faded, mismatched, smeared) / (1 + _SLACK))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from twinhop.model.air_plan import HopPlan, Hops, Mode
+from twinhop.model.air_plan import HopPlan, Hops, Mode, parity_on_path
 from twinhop.modem import allowance, grouping, header
 from twinhop.modem.allowance import Lock
 from twinhop.modem.filters import TINY, Filters
@@ -21,6 +21,8 @@ from twinhop.schemes.coded import REST_EVERY
 _COARSE, _FINE = 128, 1024  # frequencies for the search, and for the final figures
 _LEAK_SAFETY = 1.05  # a leak is measured in bands, and varies within them
 _USUAL_DEVIATIONS = 4
+_HARMLESS = 0.003  # the share that an idle relay's pilots may add to its sibling's noise
+_CANNOT_SPREAD = "hd"
 UNKNOWN_KIND = "any"
 """A stage whose scheme chooses for itself. Its errors may last until a rest."""
 
@@ -46,6 +48,10 @@ class Outlook:
         self._survey, self._radios, self._target_loss = survey, radios, target_loss
         self._ends, self._middle = (start, end), (start + end) / 2
         self._receivers = range(1, survey.stages + 2)
+
+    def louder(self, factor: float) -> "Outlook":
+        """If every radio sent with so many times the power."""
+        return Outlook(self._survey.louder(factor), self._radios, self._target_loss, *self._ends)
 
     def _links(self, parity: int, receiver: int) -> tuple[Link, Link | None]:
         links = self._survey.links
@@ -99,9 +105,10 @@ class Outlook:
 
     def _allow(self, variances: Sequence[float], receiver: int, error: float, share: float, kind: str) -> float:
         """All hops together get a quarter of the target loss for their bad slots."""
-        cost = REST_EVERY - 1 if kind in ("dpc", UNKNOWN_KIND) else receiver
+        cost = REST_EVERY - 1 if kind in ("dpc", UNKNOWN_KIND) else 1 if kind == _CANNOT_SPREAD else receiver
         chance = self._target_loss / (4 * len(self._receivers) * cost)
-        return allowance.with_allowance(error, share, [*variances, 0][receiver - 1], self._survey.jitter, chance)
+        variance = [*variances, 0][receiver - 1]
+        return allowance.with_allowance(error, share, variance, self._survey.jitter, self._radios.walk, chance)
 
     def searched(self, kinds: Sequence[Sequence[str]], loss: float) -> Layout:
         """The best for stages that may take these kinds, when a lattice search costs `loss` bits."""
@@ -124,7 +131,23 @@ class Outlook:
     def alone(self) -> Layout:
         """For half duplex, where no sibling sends a word."""
         stages = self._survey.stages
-        return self._layout(grouping.fixed_grouping(self.heard, ["silent"] * stages, [0j] * stages))
+        return self._layout(grouping.fixed_grouping(self.heard, ["silent"] * stages, [0j] * stages), _CANNOT_SPREAD)
+
+    def on_path(self, alone: Layout, path: int) -> Layout:
+        """Half duplex over this path. The other's relays send pilots alone, so that it can still be measured."""
+        hops = [list(each) for each in alone.hops]
+        for stage in self._receivers[:-1]:
+            parity = parity_on_path(path, stage)
+            hops[parity][stage] = structs.replace(hops[parity][stage], pilot_level=self._harmless_level(parity, stage))
+        return alone._replace(hops=tuple(map(tuple, hops)))
+
+    def _harmless_level(self, parity: int, stage: int) -> float:
+        """Pilots have cells of their own, but the sender's distortion and its phase noise spread over all."""
+        heard, shape = self.heard[parity][stage - 1], self._survey.shape
+        noise = self._floor(parity, stage, "silent") + self._radios.distortion * float(heard.previous.mean())
+        pilots = float(heard.sibling.mean()) * shape.overhead_energy / (shape.block + shape.overhead_energy)
+        spread = pilots * (self._radios.distortion + self._radios.walk)
+        return min(1, math.sqrt(_HARMLESS * noise / (spread + TINY)))
 
     def _layout(self, chosen: Grouping, unknown_kind: str = "") -> Layout:
         modes: list[Mode] = [option.mode for option in chosen.options]

@@ -81,7 +81,8 @@ class Modem:
         phase = self._phase + math.remainder(air.frequencies[self._number] * elapsed, math.tau)
         samples = shape.to_samples(spectrum)
         samples *= self._retuning(air)
-        samples *= np.complex64(cmath.rect(math.sqrt(shape.cell_power), phase))
+        level = air.hops[slot % 2][position].pilot_level
+        samples *= np.complex64(cmath.rect(level * math.sqrt(shape.cell_power), phase))
         # A block that is not white can meet the precoder's peaks. One that is over power itself stays so, and is named.
         if block is None or self._power(samples) <= limit:
             return samples
@@ -112,10 +113,11 @@ class Modem:
 
     def _track(self, air: AirPlan, hop: HopPlan, slot: int, spectrum: Block) -> tuple[complex, complex]:
         """Both links' gains over the plan's. It also closes the loop with the sibling, in both directions."""
-        previous = self._tracker(slot, self._position - 1).observe(slot, spectrum, hop.previous)
+        previous = self._tracker(slot, self._position - 1).observe(slot, spectrum, hop.previous, hop.pilot_level)
         if hop.sibling is None:
             return previous, previous
-        sibling = self._tracker(slot, self._position).observe(slot, spectrum, hop.sibling)
+        level = air.hops[slot % 2][self._position].pilot_level
+        sibling = self._tracker(slot, self._position).observe(slot, spectrum, hop.sibling, level)
         if hop.is_locked:
             error = cmath.phase(previous * sibling.conjugate())
             self._step_for_sibling = error * (air.loop_gain if abs(error) <= hop.usual_error else 1)

@@ -1,8 +1,9 @@
 """The orchestrator's picture of the air. It is built from the radios' reports, and from nothing else."""
 
+import copy
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,6 +58,13 @@ class Link:
     @property
     def moves(self) -> bool:
         return self._span < math.inf
+
+    def louder(self, factor: float) -> "Link":
+        """As it would be if every radio sent with so many times the power."""
+        link, amplitude = copy.copy(self), math.sqrt(factor)
+        link._taps, link._velocity = amplitude * self._taps, amplitude * self._velocity
+        link.leak, link._curvature = factor * self.leak, factor * self._curvature
+        return link
 
     def at(self, slot: float) -> Response:
         return self._response(self._taps + self._velocity * (slot - self._slot))
@@ -129,10 +137,14 @@ class Survey:
             )
         return survey
 
-    def update(self, reports: Mapping[str, RadioReport]) -> None:
+    def louder(self, factor: float) -> "Survey":
+        return replace(self, links={key: link.louder(factor) for key, link in self.links.items()})
+
+    def update(self, reports: Mapping[str, RadioReport], idle: Collection[Key] = ()) -> None:
+        """The pilots of `idle` links may be faint and drowned, so they say nothing of the jitter."""
         found = _by_link(Schedule(self.stages), reports)
         self._jitter, self._freedoms = _MEMORY * self._jitter, _MEMORY * self._freedoms
-        self._pool_jitter(found)
+        self._pool_jitter({key: report for key, report in found.items() if key not in idle})
         for key, report in found.items():
             self.links[key].update(report.estimates[-1], self.jitter, report.slots)
 

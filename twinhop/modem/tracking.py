@@ -21,11 +21,11 @@ class Tracker:
         self._seen: dict[int, responses.Values] = {}
         self._amplitudes: list[float] = []
 
-    def observe(self, slot: int, spectrum: Block, reference: Response) -> complex:
-        """The link's gain in this slot, over the plan's response."""
+    def observe(self, slot: int, spectrum: Block, reference: Response, level: float) -> complex:
+        """The link's gain in this slot, over the plan's response. `level` is the amplitude of the sender's pilots."""
         if reference is not self._reference:
             self._reference, self._expected = reference, responses.spectrum_of(self._shape, reference)[self._cells]
-        values = spectrum[self._cells] * pilot_symbols(self._sender, slot).conj() / PILOT_POWER
+        values = spectrum[self._cells] * pilot_symbols(self._sender, slot).conj() / (PILOT_POWER * level)
         gain = responses.gain_over(self._expected, values)
         self._seen[slot] = values * cmath.rect(1, -cmath.phase(gain))
         self._amplitudes.append(abs(gain) * responses.mean_power(self._expected) ** 0.5)

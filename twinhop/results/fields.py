@@ -49,3 +49,7 @@ class ReportFields(msgspec.Struct, frozen=True, kw_only=True):
     sustained_mbps: float | None = None
     goodput_mbps: float | None = None
     latency_ms: Milliseconds | None = None
+    # Likewise those of 0.2.0.
+    delivered_rate: float | None = None
+    delivered_mbps: float | None = None
+    half_duplex_boosted_rate: float | None = None

@@ -1,7 +1,7 @@
-"""Ordinary half duplex, to set the other schemes beside: store-and-forward on the a relays alone.
+"""Ordinary half duplex, to set the other schemes beside: store-and-forward with one relay a stage.
 
-The source rests in every second slot, while the first relay forwards. So the b relays never have a word,
-and no relay hears its sibling.
+The source rests in every second slot, while the first relay forwards. So the other relays never have a word,
+and no relay hears its sibling. On real air the planner takes the better of the two paths.
 """
 
 from msgspec import structs

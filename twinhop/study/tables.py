@@ -20,6 +20,7 @@ NOT_SCALAR = ("gammas", "gains", "lost", "lost_slots", "tx_power", "hops", "late
 _LATER = [
     *("margin_db", "air", *DEFAULTS, "relays", "slot_samples", "sustained_rate", "half_duplex_rate", "weakest_hop"),
     *(*link_budget.KEYS, "sustained_mbps", "goodput_mbps", "gamma2"),
+    *("delivered_rate", "delivered_mbps", "half_duplex_boosted_rate"),
 ]
 """These came after 0.1.0. They go last, so that its columns keep their places."""
 _ALL = ["status", *Report.__struct_fields__, "highest_power", "asked_scheme", "asked_rate", *AXES]
