@@ -16,12 +16,12 @@ import zmq
 
 from twinhop import Scenario
 from twinhop.air.medium import Medium
-from twinhop.engine.planner import make_plan
 from twinhop.engine.simulation import Loop
 from twinhop.engine.transceiver import Transceiver
 from twinhop.host import priorities
 from twinhop.model.samples import Block
 from twinhop.model.schedule import DESTINATION, SOURCE, WINDOW
+from twinhop.planning.planner import make_plan
 
 _SLOT = struct.Struct("<q")
 

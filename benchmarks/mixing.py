@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks import released
 from benchmarks.measuring import show
 from twinhop import InputError, Scenario, simulate, theory
-from twinhop.engine.planner import make_plan
+from twinhop.planning.planner import make_plan
 from twinhop.study import style
 
 STAGES, TARGETED = (1, 2, 3, 4, 6, 8), (2, 3, 6)

@@ -14,7 +14,6 @@ from orchestrator import run_folder
 from orchestrator.options import Request
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.events import Event
-from twinhop.engine.planner import make_plan
 from twinhop.engine.traffic import Traffic, open_traffic
 from twinhop.errors import InputError, RunError
 from twinhop.host import console, faults, interrupts, streams, typed_json
@@ -23,6 +22,7 @@ from twinhop.kernels import cache, randomness
 from twinhop.lattice.fitting import load_kernels_for
 from twinhop.model.plan import Plan
 from twinhop.net.channel_messages import descriptors
+from twinhop.planning.planner import make_plan
 from twinhop.results.report import Report
 from twinhop.results.summary import summary
 from twinhop.settings.real_air import measured_responses

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from twinhop.engine.timeline import Timeline
 from twinhop.errors import InputError, RunError
 from twinhop.host import outputs
 from twinhop.host.claims import Claim
 from twinhop.host.faults import blame
 from twinhop.host.files import Reserve, prepare_folder, write_whole
+from twinhop.planning.timeline import Timeline
 from twinhop.results.report import Report
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.scenario_file import to_toml

@@ -7,7 +7,7 @@ from support import BUILT_IN, ROOT, random_file
 
 from twinhop import Scenario, simulate
 from twinhop.air.medium import Medium
-from twinhop.engine.planner import make_plan
+from twinhop.planning.planner import make_plan
 
 DECODING = {
     "cof": {},

@@ -14,14 +14,15 @@ from twinhop import Scenario, simulate
 from twinhop.air.medium import Conditions
 from twinhop.air.real import RealMedium
 from twinhop.engine.dispatcher import Dispatcher
-from twinhop.engine.planner import make_plan
 from twinhop.engine.simulation import Loop, first_design
-from twinhop.engine.timeline import Timeline
 from twinhop.engine.traffic import RandomMessages
 from twinhop.engine.transceiver import Transceiver
 from twinhop.kernels import randomness
-from twinhop.modem import allowance, header, responses
+from twinhop.modem import header, responses
 from twinhop.modem.waveform import HEADER_CELLS, waveform
+from twinhop.planning import allowance
+from twinhop.planning.planner import make_plan
+from twinhop.planning.timeline import Timeline
 
 SMALL = Scenario(air="real", snr_db=25, stages=2, block=2048, messages=30, target_loss=1e-3)
 

@@ -9,8 +9,8 @@ from support import twinhop
 
 from nodes.job_loop import _vetted
 from twinhop import InputError, RunError, Scenario, Stage, simulate
-from twinhop.engine.planner import make_plan
 from twinhop.engine.radio import Radio
+from twinhop.planning.planner import make_plan
 
 
 class Subtracting(Stage):

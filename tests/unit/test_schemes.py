@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from support import BUILT_IN, ROOT, SCHEMES, random_file, slow
 
 from twinhop import InputError, RunError, Scenario, simulate, theory
-from twinhop.engine.planner import make_plan
 from twinhop.engine.simulation import Loop
 from twinhop.lattice.code import LatticeCode
 from twinhop.model.schedule import Schedule
+from twinhop.planning.planner import make_plan
 from twinhop.schemes.codes_for_route import Details
 
 

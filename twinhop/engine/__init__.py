@@ -1,1 +1,1 @@
-"""Running a scenario: the planner, the radios, the traffic, and the loop in one process or in many."""
+"""Running a scenario: the radios, the traffic, and the loop in one process or in many."""

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 
 from msgspec.structs import replace
 
-from twinhop.engine.offers import noted
-from twinhop.engine.planned_rates import PlannedRates
-from twinhop.engine.timeline import Timeline
 from twinhop.engine.traffic import Parcel, Traffic
 from twinhop.errors import RunError
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import WINDOW
+from twinhop.planning.offers import noted
+from twinhop.planning.planned_rates import PlannedRates
+from twinhop.planning.timeline import Timeline
 from twinhop.results import hops, intervals
 from twinhop.results.latency import in_milliseconds, latency
 from twinhop.results.report import FORMAT, Report

@@ -9,8 +9,6 @@ from twinhop.air.medium import Conditions
 from twinhop.air.real import medium_for
 from twinhop.air.recording import Recorder
 from twinhop.engine.dispatcher import Dispatcher
-from twinhop.engine.planner import make_plan
-from twinhop.engine.timeline import Timeline
 from twinhop.engine.traffic import RandomMessages, open_traffic
 from twinhop.engine.transceiver import Transceiver
 from twinhop.errors import InputError, RunError
@@ -18,6 +16,8 @@ from twinhop.host import faults, interrupts
 from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
 from twinhop.model.schedule import DESTINATION, SOURCE
+from twinhop.planning.planner import make_plan
+from twinhop.planning.timeline import Timeline
 from twinhop.results import hops
 from twinhop.results.report import Report
 from twinhop.settings.scenario import Scenario, require_scenario

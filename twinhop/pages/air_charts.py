@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twinhop.engine.timeline import HopSample
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import Schedule
 from twinhop.modem.responses import sampled, squared
 from twinhop.modem.waveform import waveform
+from twinhop.planning.timeline import HopSample
 
 WIDTH, HEIGHT = 230, 90
 _FREQUENCIES, _LOWEST_DB = 96, -20

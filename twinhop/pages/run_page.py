@@ -4,10 +4,10 @@ import cmath
 import math
 from collections import Counter
 
-from twinhop.engine.timeline import Timeline
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.pages import air_charts, fill
+from twinhop.planning.timeline import Timeline
 from twinhop.results import summary
 from twinhop.results.report import Report
 from twinhop.settings.scenario import Scenario

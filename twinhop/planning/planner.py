@@ -3,10 +3,10 @@
 import math
 
 from twinhop import schemes
-from twinhop.engine import air_planner
-from twinhop.engine.offers import BOOST, Baselines, Brief, choose, own_design
 from twinhop.model.chain import Chain
 from twinhop.model.plan import Plan
+from twinhop.planning import air_planner
+from twinhop.planning.offers import BOOST, Baselines, Brief, choose, own_design
 from twinhop.settings.scenario import Scenario
 
 

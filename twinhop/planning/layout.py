@@ -9,13 +9,14 @@ import numpy as np
 from msgspec import structs
 
 from twinhop.model.air_plan import HopPlan, Hops, Mode, parity_on_path
-from twinhop.modem import allowance, grouping, header
-from twinhop.modem.allowance import Lock
+from twinhop.modem import header
 from twinhop.modem.filters import TINY, Filters
-from twinhop.modem.grouping import Grouping, Heard, Option
 from twinhop.modem.reports import BANDS
 from twinhop.modem.responses import Powers, mean_power, sampled, squared
-from twinhop.modem.survey import Link, Survey
+from twinhop.planning import allowance, grouping
+from twinhop.planning.allowance import Lock
+from twinhop.planning.grouping import Grouping, Heard, Option
+from twinhop.planning.survey import Link, Survey
 from twinhop.schemes.coded import REST_EVERY
 
 _COARSE, _FINE = 128, 1024  # frequencies for the search, and for the final figures

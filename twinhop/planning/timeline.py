@@ -9,14 +9,14 @@ from collections import defaultdict, deque
 from contextlib import suppress
 from typing import NamedTuple
 
-from twinhop.engine.air_planner import AirPlanner, DataSheet, sounding_plan
-from twinhop.engine.offers import Brief
 from twinhop.errors import RunError
 from twinhop.host import typed_json
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import WINDOW, Schedule
 from twinhop.modem.modem import first_locked_slot
 from twinhop.modem.reports import ROUND_SLOTS, RadioReport, round_ending
+from twinhop.planning.air_planner import AirPlanner, DataSheet, sounding_plan
+from twinhop.planning.offers import Brief
 from twinhop.settings.scenario import Scenario
 
 _MOST_SOUNDINGS = 5

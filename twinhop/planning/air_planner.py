@@ -13,17 +13,17 @@ import numpy as np
 from msgspec import structs
 
 from twinhop import schemes, theory
-from twinhop.engine.offers import BOOST, Baselines, Brief, Offer, choose, own_design
 from twinhop.errors import InputError
 from twinhop.lattice.fitting import loss_a_search
 from twinhop.model.air_plan import PATHS, AirPlan, parity_on_path
 from twinhop.model.chain import Chain
 from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
-from twinhop.modem.layout import Layout, Outlook, Radios, with_gains
 from twinhop.modem.modem import first_locked_slot
 from twinhop.modem.reports import RadioReport
-from twinhop.modem.survey import Key, Survey
 from twinhop.modem.waveform import waveform
+from twinhop.planning.layout import Layout, Outlook, Radios, with_gains
+from twinhop.planning.offers import BOOST, Baselines, Brief, Offer, choose, own_design
+from twinhop.planning.survey import Key, Survey
 from twinhop.schemes.codes_for_route import ideal_rate
 from twinhop.schemes.staged import StagedScheme
 from twinhop.schemes.stages import stage_of

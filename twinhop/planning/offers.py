@@ -11,13 +11,13 @@ import numpy as np
 from msgspec import structs
 
 from twinhop import schemes
-from twinhop.engine.spare_margin import least_snr_db
 from twinhop.errors import InputError, RunError, SchemeError
 from twinhop.host import typed_json
 from twinhop.kernels import randomness
 from twinhop.model.air_plan import AirPlan
 from twinhop.model.chain import Chain
 from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
+from twinhop.planning.spare_margin import least_snr_db
 from twinhop.schemes.coded import CodedScheme
 from twinhop.settings.scenario import MOST_SNR_DB, Scenario
 
