@@ -1,7 +1,6 @@
 """The links between neighbouring shards. One that needs its neighbour's blocks connects to that shard's hub.
 
-A block is a job there like any other, kept until no shard can go back to its slot. The job's number holds both the
-slot and the sender's position.
+A block is a job there like any other, kept until no shard can go back to its slot.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,9 +11,8 @@ from twinhop.model.samples import Block
 from twinhop.net.access import Keys
 from twinhop.net.frames import TRANSMISSIONS, Frame, Kind, body_of
 from twinhop.net.hub import Hub
+from twinhop.net.jobs import Handover
 from twinhop.net.spoke import Spoke
-
-_POSITIONS = 256
 
 
 class Borders:
@@ -29,19 +27,19 @@ class Borders:
 
     def post(self, crossing: Crossing) -> None:
         kind, body = (Kind.SILENCE, b"") if crossing.block is None else (Kind.BLOCK, body_of(crossing.block))
-        self._hub.post(self._neighbours[crossing.side], kind, crossing.slot * _POSITIONS + crossing.position, body)
+        self._hub.post(self._neighbours[crossing.side], kind, Handover(crossing.slot, crossing.position), body)
 
     def retire(self, before: int) -> None:
         for name in self._neighbours.values():
-            self._hub.retire(name, before * _POSITIONS - 1)
+            self._hub.retire(name, before - 1)
 
     async def listen(self, name: str, accept: Callable[[int, int, Block | None], None]) -> None:
         """For ever. `accept` gets a position, a slot and its block."""
 
         def handle(frame: Frame) -> bool:
             if frame.kind in TRANSMISSIONS:
-                slot, position = divmod(frame.slot, _POSITIONS)
-                accept(position, slot, frame.samples() if frame.kind == Kind.BLOCK else None)
+                key = Handover.numbered(frame.slot)
+                accept(key.position, key.slot, frame.samples() if frame.kind == Kind.BLOCK else None)
             return True
 
         await self.links[name].receive(handle)

@@ -19,6 +19,7 @@ from twinhop.net.access import Keys
 from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status, Totals, descriptors
 from twinhop.net.frames import TRANSMISSIONS, Frame, Kind, body_of
 from twinhop.net.hub import Hub
+from twinhop.net.jobs import Work
 from twinhop.net.links import beat_for
 from twinhop.net.participant import give_up_if_silent
 from twinhop.net.spoke import Spoke
@@ -143,7 +144,7 @@ class Server:
         for output in outputs:
             if isinstance(output, Heard):
                 hold = output.listener == DESTINATION and output.slot % BATCH > 0 and output.slot < self._slots.granted
-                self._hub.post(output.listener, Kind.HEARD, output.slot, body_of(output.block), hold)
+                self._hub.post(output.listener, Kind.HEARD, Work(output.slot), body_of(output.block), hold)
             elif isinstance(output, Crossing):
                 self._borders.post(output)
             else:

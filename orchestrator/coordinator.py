@@ -26,13 +26,13 @@ from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status
 from twinhop.net.control import Control
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.hub import Hub
+from twinhop.net.jobs import Order, Work
 from twinhop.net.links import beat_for
 from twinhop.net.messages import ORCHESTRATOR, Assignment, Presence, Stop
 from twinhop.results.report import Report
 from twinhop.version import VERSION
 
 log = logging.getLogger(__name__)
-_SETUP_JOB, _GRANT_JOB = 0, 1
 _ROOM_FOR_TOTALS = 1 << 16  # bytes, in a set-up
 _CROWD, _PRESENCES_A_SECOND = 16, 2  # the broker is spared if it is our own, or with more processes than this
 
@@ -155,7 +155,7 @@ class Coordinator:
             resume=None if self._started is None else totals,
             forgetful=tuple(filter(self._roster.forgets, self._shards.radios(shard))),
         )
-        self._hub.post(shard, Kind.SETUP, _SETUP_JOB, typed_json.encode(setup))
+        self._hub.post(shard, Kind.SETUP, Order(Kind.SETUP), typed_json.encode(setup))
 
     def _handle(self, frame: Frame) -> bool:
         """False once the run is over."""
@@ -197,7 +197,7 @@ class Coordinator:
         if status.fault:
             raise RunError(status.fault)
         if status.awaited:
-            self._hub.retire(shard, _SETUP_JOB)
+            self._hub.withdraw(shard, Order(Kind.SETUP))
         now, radios = clock.now(), self._shards.serving.keys()
         if status.since_trickle is not None:
             self._progress.note(now - status.since_trickle)
@@ -245,12 +245,12 @@ class Coordinator:
         self._book.settle(dispatcher.arrived)
         for slot, payload in dispatcher.grants(self._book.horizon):
             self._hand_out_plans()
-            self._hub.post(SOURCE, Kind.SEND, slot, payload or b"")
+            self._hub.post(SOURCE, Kind.SEND, Work(slot), payload or b"")
         grant = Grant(dispatcher.granted, dispatcher.arrived, self._book.settled, dispatcher.finished)
         if grant != self._grant:
             self._grant, body = grant, typed_json.encode(grant)
             for shard in self._shards.positions:
-                self._hub.post(shard, Kind.GRANT, _GRANT_JOB, body)
+                self._hub.post(shard, Kind.GRANT, Order(Kind.GRANT), body)
         self._hub.retire(SOURCE, grant.settled - 1)
 
     def _hand_out_plans(self) -> None:

@@ -15,6 +15,7 @@ from twinhop.net import frames
 from twinhop.net.access import Access, Broker, Keys
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.hub import Hub
+from twinhop.net.jobs import Handover, Order, Work
 from twinhop.net.spoke import Spoke
 
 SESSION, KEYS = b"session!", Keys.derive("a secret of enough length", "test")
@@ -29,7 +30,7 @@ def hub_with(keys):
 async def test_a_client_without_the_secret_can_neither_inject_nor_read(knows):
     other = Keys.derive("another secret altogether", "test")
     with hub_with(KEYS) as hub, zmq.asyncio.Context() as context, context.socket(zmq.DEALER) as stranger:
-        hub.post("relay1a", Kind.HEARD, 1, SAMPLES)
+        hub.post("relay1a", Kind.HEARD, Work(1), SAMPLES)
         stranger.linger = 0
         if knows != "nothing":
             stranger.curve_serverkey = zmq.curve_public(z85.encode((other if "another" in knows else KEYS).server))
@@ -81,7 +82,7 @@ async def test_rubbish_is_skipped_and_a_new_connection_gets_the_open_jobs():
         assert await hub.receive() == Frame(Kind.SILENCE, "source", 2)
         sender.send(good + bytes(frames.MOST_BYTES))
         for slot in (1, 3, 5):
-            hub.post("relay1a", Kind.HEARD, slot, SAMPLES)
+            hub.post("relay1a", Kind.HEARD, Work(slot), SAMPLES)
         hub.retire("relay1a", 1)
         for _ in range(2):
             with Spoke("relay1a", SESSION, hub.endpoint, Keys()) as spoke:
@@ -95,7 +96,7 @@ async def test_a_large_job_arrives_whole_each_time_that_it_is_sent(keys):
     with hub_with(keys) as hub, Spoke("source", SESSION, hub.endpoint, keys) as spoke:
         assert (await hub.receive()).kind == (await spoke.receive()).kind == Kind.ALIVE
         for slot, body in enumerate(bodies):
-            hub.post("source", Kind.SEND, slot, body)
+            hub.post("source", Kind.SEND, Work(slot), body)
         spoke.send(Kind.HELLO)
         await hub.receive()
         jobs = [await spoke.receive(lambda frame: frame.kind != Kind.SEND) for _ in 2 * bodies]
@@ -105,10 +106,10 @@ async def test_a_large_job_arrives_whole_each_time_that_it_is_sent(keys):
 async def test_a_held_frame_goes_with_the_next_one_or_at_the_next_tick():
     with hub_with(Keys()) as hub, Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
         assert (await hub.receive()).kind == (await spoke.receive()).kind == Kind.ALIVE
-        hub.post("source", Kind.SEND, 1, hold=True)
+        hub.post("source", Kind.SEND, Work(1), hold=True)
         hub.tell("source", Kind.STOP)  # this overtakes it
-        hub.post("source", Kind.SEND, 2)
-        hub.post("source", Kind.SEND, 3, hold=True)
+        hub.post("source", Kind.SEND, Work(2))
+        hub.post("source", Kind.SEND, Work(3), hold=True)
         hub.tick()
         assert [(await spoke.receive()).slot for _ in range(4)] == [0, 1, 2, 3]
         for slot in (1, 2, 3):
@@ -153,7 +154,24 @@ async def test_the_answer_to_a_slow_job_does_not_wait_for_the_next_job():
         ):
             await channel.receive()
             for slot in (1, 2, 3):
-                channel.post("source", Kind.SEND, slot)
+                channel.post("source", Kind.SEND, Work(slot))
             channel.tell("source", Kind.STOP)
             await JobLoop(Mock(), jobs, answers, Mock()).run(step)
     assert arrived_before == {2: 1, 3: 2}
+
+
+async def test_jobs_of_different_kinds_never_take_each_others_place_and_are_repeated_in_order():
+    with hub_with(Keys()) as hub:
+        for key in (Handover(2, 1), Handover(1, 3), Handover(2, 0)):
+            hub.post("source", Kind.BLOCK, key)
+        for kind in (Kind.GRANT, Kind.SETUP, Kind.GRANT):
+            hub.post("source", kind, Order(kind))
+        for slot in (1, 2, 3, 4):
+            hub.notify("source", Kind.PLAN, slot, b"")
+        hub.retire("source", 1)
+        with Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
+            await hub.receive()
+            got = [await spoke.receive(lambda frame: frame.kind == Kind.ALIVE) for _ in range(7)]
+    assert [frame.kind.name for frame in got] == [*["PLAN"] * 3, "SETUP", "GRANT", "BLOCK", "BLOCK"]
+    assert [frame.slot for frame in got[:3]] == [2, 3, 4]
+    assert [Handover.numbered(frame.slot) for frame in got[5:]] == [Handover(2, 0), Handover(2, 1)]

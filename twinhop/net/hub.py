@@ -16,9 +16,11 @@ from twinhop.net import frames
 from twinhop.net.access import Access, Address
 from twinhop.net.frames import SIGNS_OF_LIFE, Frame, Kind
 from twinhop.net.inflow import Inflow
+from twinhop.net.jobs import Handover, JobKey, Notice, Work
 from twinhop.net.links import RECEIVING, Link, Packed, beat_for, bind, public_key
 
 _NOTICES_KEPT = 3
+_OF_ONE_SLOT = Work, Handover
 
 
 class _OnlyKey:
@@ -33,13 +35,17 @@ class _OnlyKey:
 
 @dataclass
 class _Peer:
-    jobs: dict[int, Packed] = field(default_factory=dict)  # by slot; a notice's is negated
-    unsent: dict[int, None] = field(default_factory=dict)  # the slots of jobs, in order
+    jobs: dict[JobKey, Packed] = field(default_factory=dict)
+    unsent: dict[JobKey, None] = field(default_factory=dict)  # in order
     route: bytes | None = None
     former_routes: list[bytes] = field(default_factory=list)  # a slow link still delivers on these for a while
     inflow: Inflow | None = None  # once it has been heard
     last_sent: float = 0
     last_receiving: float = -math.inf
+
+    def forget(self, key: JobKey) -> None:
+        self.jobs.pop(key, None)
+        self.unsent.pop(key, None)
 
 
 class Hub(Link):
@@ -106,43 +112,43 @@ class Hub(Link):
         return True
 
     def _flush(self, peer: _Peer) -> None:
-        for slot in list(peer.unsent):
-            if not self._to(peer, peer.jobs[slot]):
+        for key in list(peer.unsent):
+            if not self._to(peer, peer.jobs[key]):
                 return
-            del peer.unsent[slot]
+            del peer.unsent[key]
 
     def tell(self, name: str, kind: Kind) -> None:
         self._to(self._known[name], self.pack(Frame(kind, self.name)))
 
-    def post(self, name: str, kind: Kind, slot: int, body: bytes | memoryview = b"", hold: bool = False) -> None:
-        """Send a job, and keep it until it is retired or another takes its slot.
+    def post(self, name: str, kind: Kind, key: JobKey, body: bytes | memoryview = b"", hold: bool = False) -> None:
+        """Send a job, and keep it until it is retired or another takes its key.
 
         With `hold` it goes with the next one, or at the next tick, so that one wake-up of the peer serves both.
         """
         peer = self._known[name]
-        peer.jobs[slot] = data = self.pack(Frame(kind, self.name, slot, body))
+        peer.jobs[key] = data = self.pack(Frame(kind, self.name, key.place.number, body))
         if hold or peer.unsent:
-            peer.unsent[slot] = None
+            peer.unsent[key] = None
             if not hold:
                 self._flush(peer)
         elif not self._to(peer, data):
-            peer.unsent[slot] = None
+            peer.unsent[key] = None
 
     def notify(self, name: str, kind: Kind, slot: int, body: bytes | memoryview) -> None:
         """Send what later jobs depend on. The last few are kept, and go before the jobs whenever those are repeated."""
+        self.post(name, kind, Notice(slot), body)
         peer = self._known[name]
-        peer.jobs[-slot], peer.unsent[-slot] = self.pack(Frame(kind, self.name, slot, body)), None
-        for key in sorted(key for key in peer.jobs if key < 0)[_NOTICES_KEPT:]:
-            del peer.jobs[key]
-            peer.unsent.pop(key, None)
-        self._flush(peer)
+        for old in sorted(key.slot for key in peer.jobs if isinstance(key, Notice))[:-_NOTICES_KEPT]:
+            peer.forget(Notice(old))
+
+    def withdraw(self, name: str, key: JobKey) -> None:
+        self._known[name].forget(key)
 
     def retire(self, name: str, through: int) -> None:
+        """Drop the work and the handovers up to that slot."""
         peer = self._known[name]
-        for slot in list(peer.jobs):
-            if 0 <= slot <= through:
-                del peer.jobs[slot]
-                peer.unsent.pop(slot, None)
+        for key in [key for key in peer.jobs if isinstance(key, _OF_ONE_SLOT) and key.slot <= through]:
+            peer.forget(key)
 
     def tick(self) -> None:
         for name, peer in self._known.items():
@@ -181,5 +187,5 @@ class Hub(Link):
                 peer.last_receiving = clock.now()
             is_new |= frame.kind == Kind.HELLO
         if is_new:
-            peer.unsent = dict.fromkeys(sorted(peer.jobs))
+            peer.unsent = dict.fromkeys(sorted(peer.jobs, key=lambda key: key.place))
             self._flush(peer)
