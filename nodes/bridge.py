@@ -11,7 +11,8 @@ import zmq.asyncio
 from twinhop.errors import RunError
 from twinhop.host import clock, faults
 from twinhop.model.samples import Block
-from twinhop.net.links import bind, end_context
+from twinhop.net.links import end_context
+from twinhop.net.names import Dialler, bind
 from twinhop.net.outside import Outside
 
 log = logging.getLogger(__name__)
@@ -47,9 +48,8 @@ class Bridge:
         except (zmq.ZMQError, OSError) as error:
             self._context.destroy()
             raise RunError(f"{name}'s bridge cannot listen on {outside.to_program}: {faults.cause(error)}") from None
-        self._in.ipv6 = outside.from_program.host.startswith("[")
         self._breaks = self._in.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-        self._in.connect(str(outside.from_program))
+        self._dialler = Dialler(self._in, str(outside.from_program))
 
     def __enter__(self) -> Self:
         return self
@@ -89,6 +89,8 @@ class Bridge:
             raise self._fault(slot, "returned more samples than it was given")
         await self._out.send(samples + padding)
         self._taken = True
+        while not self._slots and not await self._in.poll(1000 * clock.TICK):
+            self._dialler.tick()
         while len(self._returned) < self._skip + len(samples) or (self._stale and await self._in.poll(1000 * _QUIET)):
             self._returned += self._untagged(await self._in.recv(), slot)
         self._stale = False

@@ -15,7 +15,7 @@ from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
 from twinhop.model.shards import REPLAY
-from twinhop.net.frames import Frame, Kind, body_of
+from twinhop.net.frames import MOST_BYTES, Frame, Kind, body_of
 from twinhop.net.links import Packed
 from twinhop.net.outside import Outside
 from twinhop.net.participant import Participant, give_up_if_silent
@@ -88,6 +88,11 @@ class JobLoop:
         return False
 
     def _answer(self, job: Frame, answer: Frame, hold: bool = False) -> None:
+        if len(answer.body) > MOST_BYTES:  # the hub might cut the link, and could not tell why
+            raise RunError(
+                f"{answer.sender} made a block of {len(answer.body) // 8} samples for slot {answer.slot}, "
+                "far more than a slot holds"
+            )
         self._outbound.send_packed(data := self._outbound.pack(answer), hold)
         self._answers[job.slot], self._last_job = data, job.slot
         self._answers.pop(job.slot - REPLAY - 2, None)

@@ -15,7 +15,6 @@ from orchestrator.prepared_run import PreparedRun
 from orchestrator.progress import Progress, holdup
 from orchestrator.roster import Roster, open_to_earlier
 from orchestrator.shard_book import ShardBook
-from twinhop.air.medium import Conditions
 from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, priorities, typed_json
 from twinhop.host.tasks import race
@@ -33,7 +32,6 @@ from twinhop.results.report import Report
 from twinhop.version import VERSION
 
 log = logging.getLogger(__name__)
-_ROOM_FOR_TOTALS = 1 << 16  # bytes, in a set-up
 _CROWD, _PRESENCES_A_SECOND = 16, 2  # the broker is spared if it is our own, or with more processes than this
 
 
@@ -54,9 +52,7 @@ class Coordinator:
         self._roster = Roster(
             self._shards.serving, self._session, scenario.timeout, clock_starts, open_to_earlier(run.plan)
         )
-        self._setup = Setup(Conditions.of(scenario), str(scenario.record or "") or None, shards=scenario.channels)
-        if len(typed_json.encode(self._setup)) > frames.MOST_BYTES - _ROOM_FOR_TOTALS:
-            raise InputError(f"jam: {len(scenario.jam)} are too many for a run as processes; 15,000 always fit")
+        self._setup = Setup.of(scenario)
         peers = {*self._shards.positions, SOURCE, DESTINATION}
         with priorities.patient_threads():
             self._hub = Hub(ORCHESTRATOR, bytes.fromhex(self._session), access, peers, scenario.timeout)
@@ -294,7 +290,8 @@ class Coordinator:
             name = name if granted > arrived else "a radio that owes a report"
             raise RunError(
                 f"in slot {slot}, nothing has moved for {self._scenario.timeout:g} s: {name} is running but has not "
-                "answered. Its link may be too slow for this timeout, or may lose large frames"
+                "answered. Its link may be too slow for this timeout or lose large frames, or its frames may be "
+                f"over {frames.MOST_READ >> 20} MiB"
             )
 
     def _explain(self, name: str, now: float) -> str:

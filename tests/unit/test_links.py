@@ -2,17 +2,20 @@
 
 import asyncio
 import random
+import socket
 import time
 from unittest.mock import Mock
 
 import pytest
 import zmq
 import zmq.asyncio
+from support import require, until
 from zmq.utils import z85
 
 from nodes.job_loop import JobLoop
+from twinhop import RunError
 from twinhop.net import frames
-from twinhop.net.access import Access, Broker, Keys
+from twinhop.net.access import Access, Address, Broker, Keys
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.hub import Hub
 from twinhop.net.jobs import Handover, Order, Work
@@ -73,14 +76,20 @@ async def test_samples_are_readable_on_the_wire_only_without_a_secret(keys):
 async def test_rubbish_is_skipped_and_a_new_connection_gets_the_open_jobs():
     rng, good = random.Random(0), frames.pack(SESSION, Frame(Kind.BLOCK, "source", 1, SAMPLES))
     rubbish = [[rng.randbytes(rng.randrange(100))] for _ in range(30)] + [[good[:cut]] for cut in range(0, 40, 5)]
-    rubbish += [[good, good, b""], [good.replace(SESSION, b"earlier!")], [good.replace(b"source", b"nobody")]]
+    rubbish += [
+        [good, good, b""],
+        [b"", good],
+        [good] * 50,
+        [good.replace(SESSION, b"earlier!")],
+        [good.replace(b"source", b"nobody")],
+    ]
     with hub_with(Keys()) as hub, zmq.Context() as context, context.socket(zmq.DEALER) as sender:
         sender.linger = 0
         sender.connect(hub.endpoint)
         for parts in [*rubbish, [frames.pack(SESSION, Frame(Kind.SILENCE, "source", 2))]]:
             sender.send_multipart(parts)
         assert await hub.receive() == Frame(Kind.SILENCE, "source", 2)
-        sender.send(good + bytes(frames.MOST_BYTES))
+        sender.send(good + bytes(frames.MOST_READ))
         for slot in (1, 3, 5):
             hub.post("relay1a", Kind.HEARD, Work(slot), SAMPLES)
         hub.retire("relay1a", 1)
@@ -175,3 +184,43 @@ async def test_jobs_of_different_kinds_never_take_each_others_place_and_are_repe
     assert [frame.kind.name for frame in got] == [*["PLAN"] * 3, "SETUP", "GRANT", "BLOCK", "BLOCK"]
     assert [frame.slot for frame in got[:3]] == [2, 3, 4]
     assert [Handover.numbered(frame.slot) for frame in got[5:]] == [Handover(2, 0), Handover(2, 1)]
+
+
+async def test_a_spoke_drops_a_message_of_many_parts():
+    with zmq.asyncio.Context() as context, context.socket(zmq.ROUTER) as hub:
+        hub.linger = 0
+        with Spoke("source", SESSION, f"tcp://127.0.0.1:{hub.bind_to_random_port('tcp://127.0.0.1')}", Keys()) as spoke:
+            route = (await hub.recv_multipart())[0]
+            await hub.send_multipart([route, b"", frames.pack(SESSION, Frame(Kind.STOP, "channel"))])
+            await hub.send_multipart([route, frames.pack(SESSION, Frame(Kind.SEND, "channel", 1))])
+            assert (await spoke.receive()).kind == Kind.SEND
+
+
+async def test_a_block_of_twice_the_width_still_arrives_so_that_its_sender_can_be_named():
+    with hub_with(Keys()) as hub, Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
+        spoke.send(Kind.BLOCK, 1, bytes(16 * 72_000))
+        assert (await hub.receive(lambda frame: frame.kind != Kind.BLOCK)).samples().size == 144_000
+
+
+async def test_a_radio_whose_block_could_not_travel_says_so_at_once():
+    with hub_with(Keys()) as hub, Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
+        await hub.receive()
+        hub.post("source", Kind.SEND, Work(1))
+        with pytest.raises(RunError, match="source made a block of 400000 samples for slot 1"):
+            await JobLoop(Mock(), spoke, spoke, Mock()).run(
+                lambda job: Frame(Kind.BLOCK, "source", 1, bytes(3_200_000))
+            )
+
+
+async def test_a_name_with_only_an_ipv6_address_can_be_bound_and_reached(monkeypatch):
+    with socket.socket(socket.AF_INET6) as probe:
+        try:
+            probe.bind(("::1", 0))
+        except OSError:
+            require(False, "IPv6 on loopback")
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_: [(socket.AF_INET6, 0, 0, "", ("::1", 0, 0, 0))])
+    access = Access(Broker("127.0.0.1", 1), "test", bind=Address("localhost"))
+    with Hub("channel", SESSION, access, ["source"]) as hub, Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
+        arrival = asyncio.create_task(hub.receive())
+        await until(lambda: spoke.tick() or arrival.done(), seconds=10)
+        assert (await arrival).sender == "source"

@@ -4,7 +4,13 @@ from msgspec import Struct
 
 from twinhop.air.medium import Conditions, Energies
 from twinhop.air.recording import descriptors_needed
+from twinhop.errors import InputError
+from twinhop.host import typed_json
+from twinhop.net import frames
 from twinhop.results.hops import Tally
+from twinhop.settings.scenario import Scenario
+
+_ROOM_FOR_TOTALS = 1 << 16  # bytes, in a set-up
 
 
 class Totals(Struct, frozen=True):
@@ -23,6 +29,14 @@ class Setup(Struct, frozen=True):
     neighbours: dict[str, str] = {}  # their endpoints
     resume: Totals | None = None  # for a shard that was restarted in mid-run
     forgetful: tuple[str, ...] = ()  # the relays that may ignore a replayed job
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Setup":
+        """Raises InputError if it would not fit in a frame."""
+        setup = cls(Conditions.of(scenario), str(scenario.record or "") or None, shards=scenario.channels)
+        if len(typed_json.encode(setup)) > frames.MOST_BYTES - _ROOM_FOR_TOTALS:
+            raise InputError(f"jam: {len(scenario.jam)} are too many for a run as processes; 15,000 always fit")
+        return setup
 
 
 class Grant(Struct, frozen=True):

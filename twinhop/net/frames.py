@@ -11,6 +11,8 @@ from twinhop.results.hops import Reading
 
 PROTOCOL = 1
 MOST_BYTES = 1 << 20
+MOST_READ = 2 * MOST_BYTES
+"""Past this, ZeroMQ cuts the connection. Up to it, a radio whose samples are too many or too wide can be named."""
 _MAGIC, _SAMPLE = b"TWHP", np.dtype("<c8")
 _HEADER = struct.Struct("<4sHH8sQ16s")
 _WITH_READING, _READING = 0x100, struct.Struct("<dQ")  # a flag in the kind, and what then comes before the body
@@ -79,7 +81,7 @@ def unpack(session: bytes, data: bytes | memoryview) -> Frame:
     >>> unpack(b"12345678", pack(b"12345678", Frame(Kind.SILENCE, "source", 7))).slot
     7
     """
-    if not _HEADER.size <= len(data) <= MOST_BYTES:
+    if not _HEADER.size <= len(data) <= MOST_READ:
         raise ValueError(f"a frame cannot have {len(data)} bytes")
     magic, protocol, kind, its_session, slot, sender = _HEADER.unpack_from(data)
     if its_session != session or magic != _MAGIC or protocol != PROTOCOL:

@@ -17,7 +17,8 @@ from twinhop.net.access import Access, Address
 from twinhop.net.frames import SIGNS_OF_LIFE, Frame, Kind
 from twinhop.net.inflow import Inflow
 from twinhop.net.jobs import Handover, JobKey, Notice, Work
-from twinhop.net.links import RECEIVING, Link, Packed, beat_for, bind, public_key
+from twinhop.net.links import RECEIVING, Link, Packed, beat_for, public_key
+from twinhop.net.names import bind
 
 _NOTICES_KEPT = 3
 _OF_ONE_SLOT = Work, Handover
@@ -160,7 +161,9 @@ class Hub(Link):
 
     def _read(self, flags: int) -> Frame | None:
         """Signs of life are passed on too."""
-        route, data = self._socket.recv(flags), self._last_part()
+        route, data = self._socket.recv(flags), self._only_part()
+        if data is None:
+            return None
         try:
             frame = frames.unpack(self.session, data.buffer)
         except ValueError:

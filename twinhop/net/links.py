@@ -8,7 +8,6 @@ ZeroMQ's own heartbeats are off: they count only whole frames, so they cut a slo
 """
 
 import asyncio
-import socket
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -20,7 +19,6 @@ from zmq.utils import z85
 
 from twinhop.host import clock
 from twinhop.net import frames
-from twinhop.net.access import Address
 from twinhop.net.frames import SIGNS_OF_LIFE, Frame
 
 _QUEUE = 128  # frames a peer; the schedule's window keeps far fewer in flight
@@ -53,7 +51,7 @@ class Link(ABC):
         self.name, self.session, self.timeout = name, session, timeout
         self._context = zmq.Context()
         self._socket = link = self._context.socket(kind)
-        link.linger, link.maxmsgsize, link.sndhwm, link.rcvhwm = 200, frames.MOST_BYTES, _QUEUE, _QUEUE
+        link.linger, link.maxmsgsize, link.sndhwm, link.rcvhwm = 200, frames.MOST_READ, _QUEUE, _QUEUE
         link.reconnect_ivl_max, link.connect_timeout = 1000, int(1000 * max(2, beat_for(timeout)))
         link.rcvtimeo = _LINGER_MS
         self._send = super(zmq.Socket, link).send  # without pyzmq's wrapper, which only serves draft sockets
@@ -115,10 +113,13 @@ class Link(ABC):
     def _read(self, flags: int) -> Frame | None:
         """The next message; None if it is not for us. Raises zmq.Again if none comes soon."""
 
-    def _last_part(self, flags: int = 0) -> zmq.Frame:
-        while (part := self._socket.recv(flags, False)).more:
+    def _only_part(self, flags: int = 0) -> zmq.Frame | None:
+        """None if the message has several, which no frame has. ZeroMQ's limit on size holds only for each part."""
+        if not (part := self._socket.recv(flags, False)).more:
+            return part
+        while self._socket.recv(0, False).more:
             pass
-        return part
+        return None
 
     def pack(self, frame: Frame) -> Packed:
         """A large frame goes into ZeroMQ's own memory. Lending it ours would wake a thread of pyzmq's for each."""
@@ -160,10 +161,3 @@ def end_context(context: zmq.Context[Any]) -> None:
 
 def public_key(secret_key: bytes) -> bytes:
     return bytes(zmq.curve_public(z85.encode(secret_key)))
-
-
-def bind(link: zmq.Socket[Any], address: Address) -> None:
-    """ZeroMQ binds to addresses only, not to names, and to IPv6 only if told."""
-    link.ipv6 = address.host.startswith("[")
-    is_name = not (link.ipv6 or address.is_ipc)
-    link.bind(str(Address(socket.gethostbyname(address.host), address.port) if is_name else address))

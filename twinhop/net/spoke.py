@@ -1,7 +1,6 @@
 """The connecting end of a link."""
 
 import math
-from contextlib import suppress
 
 import zmq
 from zmq.utils import z85
@@ -13,6 +12,7 @@ from twinhop.net.access import Keys
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.inflow import Inflow
 from twinhop.net.links import RECEIVING, Link, Packed, beat_for, has_waiting, public_key
+from twinhop.net.names import Dialler
 
 
 class Spoke(Link):
@@ -25,10 +25,9 @@ class Spoke(Link):
                 public_key(keys.client),
                 z85.encode(keys.client),
             )
-        self._socket.ipv6 = "[" in endpoint
         self._monitor = self._socket.get_monitor_socket(zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED)
-        self._socket.connect(endpoint)
-        self.inflow, self._endpoint, self._handshakes = Inflow(), endpoint, 0
+        self._dialler = Dialler(self._socket, endpoint)
+        self.inflow, self._handshakes = Inflow(), 0
         self._last_sent, self._last_attempt, self._attempts = -math.inf, clock.now(), 0
         self._held: list[Packed] = []
         self.send(Kind.ALIVE)
@@ -60,8 +59,10 @@ class Spoke(Link):
             self.send_packed(data)
 
     def _read(self, flags: int) -> Frame | None:
+        if (data := self._only_part(flags)) is None:
+            return None
         try:
-            frame = frames.unpack(self.session, self._last_part(flags).buffer)
+            frame = frames.unpack(self.session, data.buffer)
         except ValueError:
             return None
         self.inflow.frame_arrived(frame.kind)
@@ -80,6 +81,8 @@ class Spoke(Link):
             else:
                 self._handshakes += 1
         self.inflow.tick()
+        if self._dialler.tick():
+            self.send(Kind.ALIVE)
         self._reconnect_if_silent()
         if (renewed := self._handshakes > max(before, 1)) or clock.now() - self._last_sent >= beat_for(self.timeout):
             self.send(Kind.ALIVE, RECEIVING * (self.inflow.last_trickle > self._last_sent))
@@ -90,7 +93,5 @@ class Spoke(Link):
         patience = min(max(self.timeout / 2, 2), 30) * 2**self._attempts
         if clock.now() - max(self.inflow.last_heard, self._last_attempt) >= patience:
             self._last_attempt, self._attempts = clock.now(), self._attempts + 1
-            with suppress(zmq.ZMQError):  # ZeroMQ may have given the endpoint up itself
-                self._socket.disconnect(self._endpoint)
-            self._socket.connect(self._endpoint)
+            self._dialler.again()
             self.send(Kind.ALIVE)
