@@ -27,7 +27,7 @@ def recordings(folder):
     found = []
     for data in folder.glob("*.sigmf-data"):
         meta = json.loads(data.with_suffix(".sigmf-meta").read_text())
-        sigmf.validate.validate(meta)
+        sigmf.fromfile(data.with_suffix(".sigmf-meta")).validate()
         found.append((meta["global"]["twinhop:partial"], len(meta["annotations"])))
     assert len(found) == 8
     return found

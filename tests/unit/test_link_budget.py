@@ -5,9 +5,12 @@ import json
 import math
 
 import pytest
+import sigmf
 from support import ROOT, twinhop
 
 from twinhop import InputError, Report, Scenario, simulate, theory
+from twinhop.air.medium import Conditions
+from twinhop.air.recording import Recorder
 
 WORKED = {
     "distance_m": "1000 m",
@@ -77,3 +80,12 @@ def test_gains_may_be_in_decibels():
     assert (*scenario.gains, scenario.gamma) == pytest.approx((0.1, 1j, 0.01))
     outcome = twinhop("rates", "--gains", "-20dB,0dB@90", "--gamma", "-40dB", "--json")
     assert (json.loads(outcome.out), outcome.err) == (theory.rates(scenario.chain), "")
+
+
+def test_a_recording_keeps_the_carrier_and_opens_even_before_its_first_slot(tmp_path):
+    scenario = Scenario(distance_m=1000, power_dbm=20, carrier_hz=2.4e9, sample_rate_hz=20e6, stages=1, block=256)
+    recorder = Recorder(tmp_path, Conditions.of(scenario), "token", ["source"])
+    recorder.begin()
+    for _ in ("as a kill leaves it", "closed"):
+        assert sigmf.fromfile(tmp_path / "source.rx").get_captures()[0]["core:frequency"] == 2.4e9
+        recorder.close(0, partial=True)

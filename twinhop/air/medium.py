@@ -45,6 +45,7 @@ class Conditions(Struct, frozen=True):
     leakage: float = 0
     back_leakage: float = 0
     sample_rate_hz: float | None = None
+    carrier_hz: float | None = None
     real_air: RealAir | None = None
     responses: tuple[Measured, ...] = ()
 

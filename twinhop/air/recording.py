@@ -54,11 +54,17 @@ class Recorder:
     def begin(self, kept: int = 0) -> None:
         """Open the recordings, which may hold `kept` slots from before a restart."""
         for track in self._slots:
-            self._write_metadata(track, 0, partial=True)
-            self._files[track] = os.open(self._folder / f"{track}.sigmf-data", os.O_RDWR | os.O_CREAT, 0o666)
-            self._resources.callback(os.close, self._files[track])
+            self._files[track] = file = os.open(self._folder / f"{track}.sigmf-data", os.O_RDWR | os.O_CREAT, 0o666)
+            self._resources.callback(os.close, file)
             self._slots[track] = self._active_slots(track, kept)
+            if not os.fstat(file).st_size:
+                self._end_after(file, 1)
+            self._write_metadata(track, 0, partial=True)
             self._metadata_bytes += _BYTES_AN_ANNOTATION * len(self._slots[track])
+
+    def _end_after(self, file: int, slots: int) -> None:
+        """Never at 0, since SigMF's reader cannot open an empty file."""
+        os.ftruncate(file, max(slots, 1) * self._conditions.slot_samples * _SAMPLE_BYTES)
 
     def _active_slots(self, track: str, through: int) -> list[int]:
         (name, way), schedule = track.split("."), Schedule(self._conditions.chain.stages)
@@ -90,7 +96,7 @@ class Recorder:
         with self._resources:
             self._reserve.close()
             for file in files.values():
-                os.ftruncate(file, slots * self._conditions.slot_samples * _SAMPLE_BYTES)
+                self._end_after(file, slots)
             for track in files:
                 self._write_metadata(track, slots, partial)
 
@@ -126,6 +132,6 @@ class Recorder:
         if sample_rate := self._conditions.sample_rate_hz:
             about["core:sample_rate"] = sample_rate
         capture: dict[str, float] = {"core:sample_start": 0}
-        if self._conditions.real_air:
-            capture["core:frequency"] = self._conditions.real_air.carrier_hz
+        if carrier := self._conditions.carrier_hz:
+            capture["core:frequency"] = carrier
         return {"global": about, "captures": [capture], "annotations": annotations}
