@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -151,12 +152,33 @@ class Codec:
         return array
 
     def _point(self, message: Any) -> Block:
+        try:
+            return self._point_of(message)
+        except InputError as error:
+            raise InputError(self._advice(message) or str(error)) from None
+
+    def _advice(self, message: Any) -> str:
+        """For what is plainly a message in another form."""
+        wanted = f"expected bytes, and a message of this code has {self.message_bytes}"
+        if isinstance(message, str):
+            return f"{wanted}; for text, use text.encode().ljust({self.message_bytes})"
+        with suppress(TypeError, ValueError):
+            array = np.frombuffer(message, np.uint8) if isinstance(message, Message) else np.asarray(message)
+            is_binary = array.size and array.dtype.kind in "biuf" and np.isin(array, (0, 1)).all()
+            if is_binary and (array.size == 8 * self.message_bytes or not isinstance(message, Message)):
+                return f"{wanted}; these look like bits: give numpy.packbits(bits) of {8 * self.message_bytes} bits"
+            if array.dtype.kind in "iu" and array.size == self.message_bytes:
+                return f"{wanted}; for numbers from 0 to 255, use numpy.asarray(numbers, numpy.uint8)"
+        return ""
+
+    def _point_of(self, message: Any) -> Block:
         if isinstance(message, Message) or getattr(message, "dtype", None) == np.uint8:
             if len(data := bytes(message)) != self.message_bytes:
                 raise InputError(f"a message of this code has {self.message_bytes} bytes, not {len(data)}")
             return self._code.encode(data)
         digits = self._block(message, "bytes or a combination").astype(np.complex64).view(np.float32)
-        if abs(digits).max() > self._code.pair.period or (self._canonical(digits) != digits).any():
+        are_bits = self.rate == 1 and not np.iscomplexobj(message)  # there they are as many as a word's samples
+        if are_bits or abs(digits).max() > self._code.pair.period or (self._canonical(digits) != digits).any():
             raise InputError("expected bytes, or a combination as `combine` or `decode_combination` gave it")
         return self._code.pair.point(digits)
 
