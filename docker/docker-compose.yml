@@ -1,5 +1,4 @@
 # Written by `twinhop compose`.
-version: '3.8'
 services:
   broker:
     image: twinhop:0.2.0

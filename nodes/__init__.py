@@ -1,1 +1,5 @@
 """The radio process, `twinhop-node`. Not a public API."""
+
+from twinhop.errors import exit_on_windows
+
+exit_on_windows()

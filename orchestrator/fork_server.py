@@ -18,8 +18,6 @@ import time
 import traceback
 from contextlib import suppress
 
-from setproctitle import setproctitle
-
 from orchestrator.fork_client import PROGRAMS, TO_CLOSE_RECORDINGS
 from twinhop.errors import FAILED, INTERRUPTED
 from twinhop.host import children, console
@@ -32,6 +30,14 @@ def _run(package: str, arguments: list[str]) -> int:
         return INTERRUPTED
 
 
+def _show_as(command: str) -> None:
+    """In `ps` and `top`. On macOS that would crash a process that has forked."""
+    if sys.platform == "linux":
+        from setproctitle import setproctitle
+
+        setproctitle(command)
+
+
 def _fork(package: str, arguments: list[str], news: int) -> int:
     parent = os.getpid()
     if pid := os.fork():
@@ -41,7 +47,7 @@ def _fork(package: str, arguments: list[str], news: int) -> int:
         os.close(news)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.environ[children.PARENT] = str(parent)
-        setproctitle(" ".join([PROGRAMS[package], *arguments]))
+        _show_as(" ".join([PROGRAMS[package], *arguments]))
         status = console.exit_status(PROGRAMS[package], lambda: _run(package, arguments))
     except Exception:
         traceback.print_exc()

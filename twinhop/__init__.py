@@ -6,6 +6,7 @@ The public API is the names below, `twinhop.theory` and `twinhop.testing`. Other
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from twinhop.errors import NEEDS_LINUX as _NEEDS_LINUX
 from twinhop.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -73,7 +74,12 @@ if not TYPE_CHECKING:
             return importlib.import_module("twinhop.theory")
         if name not in _HOMES:
             raise AttributeError(f"module 'twinhop' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"twinhop.{_HOMES[name]}"), name)
+        try:
+            return getattr(importlib.import_module(f"twinhop.{_HOMES[name]}"), name)
+        except ModuleNotFoundError as error:
+            if error.name in ("fcntl", "resource"):
+                raise ImportError(_NEEDS_LINUX) from None
+            raise
 
     def __dir__() -> list[str]:
         return __all__

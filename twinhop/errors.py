@@ -1,8 +1,17 @@
 """The ways a run can go wrong, and the exit status of each."""
 
+import sys
 from typing import Any
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+NEEDS_LINUX = "Twinhop needs Linux; on Windows, run it under WSL 2 or in Docker"
+
+
+def exit_on_windows() -> None:
+    """For the programs, before they import what Windows lacks."""
+    if sys.platform == "win32":
+        print(NEEDS_LINUX, file=sys.stderr)
+        raise SystemExit(FAILED)
 
 
 class InputError(ValueError):

@@ -11,6 +11,7 @@ from twinhop.engine.traffic import open_traffic
 from twinhop.errors import InputError
 from twinhop.host.files import prepare_folder, write_whole
 from twinhop.model.shards import process_name
+from twinhop.net.channel_messages import Setup
 from twinhop.settings.slips import warn_of_slips
 from twinhop.version import VERSION
 
@@ -51,6 +52,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.swarm and (arguments.build or not request.out):
         raise InputError("--swarm needs --out DIR, and cannot go with --build: a swarm makes no folders or images")
     plan_aloud(scenario)
+    Setup.of(scenario)  # what the containers would refuse is refused now
     warn_of_slips(scenario)
     for folder in (request.out, scenario.record):
         if folder:

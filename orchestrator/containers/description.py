@@ -21,6 +21,7 @@ BROKER = "broker"
 SECRETS = {"TWINHOP_SECRET_FILE": "twinhop_secret", "TWINHOP_BROKER_PASSWORD_FILE": "twinhop_broker_password"}
 _AS_OWNER = ["python", "-m", "orchestrator.containers.as_owner"]
 _PORT = 5570
+_JAMS_A_FLAG = 1000  # Linux takes at most 128 KiB in one argument
 Service = dict[str, Any]
 
 
@@ -67,13 +68,15 @@ def _orchestrator(deployment: Deployment, scheme: str) -> tuple[list[str], list[
         ]
         folders.append("/receive")
     if scenario.multipath and not is_profile(scenario.multipath):
-        settings["multipath"] = "/responses.csv"
-        volumes.append(_mount(scenario.multipath, "/responses.csv", read_only=True))
+        settings["multipath"] = "/responses.table"  # its content tells its format
+        volumes.append(_mount(scenario.multipath, settings["multipath"], read_only=True))
     if scenario.record:
         settings["record"] = "/record"
+    jams = settings.pop("jam", [])
+    pieces = [("jam", jams[first : first + _JAMS_A_FLAG]) for first in range(0, len(jams), _JAMS_A_FLAG)]
     flags = [
         f"--{key.replace('_', '-')}={','.join(map(str, value)) if isinstance(value, list) else value}"
-        for key, value in settings.items()
+        for key, value in (*settings.items(), *pieces)
     ]
     return [*_AS_OWNER, *folders, "--", "twinhop", "orchestrate", *flags], volumes
 
@@ -132,12 +135,9 @@ def describe(deployment: Deployment) -> str:
     names = service_names(deployment.scenario)
     if unknown := deployment.places.keys() - set(names):
         raise InputError(f"--place: there is no service {min(unknown)!r}; there are {', '.join(names)}")
-    document: dict[str, Any] = {
-        "version": "3.8",
-        "services": {name: _service(deployment, name) for name in names},
-    }
-    if deployment.swarm:
-        document["secrets"] = {name: {"external": True} for name in SECRETS.values()}
+    document: dict[str, Any] = {"services": {name: _service(deployment, name) for name in names}}
+    if deployment.swarm:  # only a stack file still needs a version; Compose 2 warns of one
+        document = {"version": "3.8", **document, "secrets": {name: {"external": True} for name in SECRETS.values()}}
     else:
         document |= {"volumes": {"keys": {}}, "networks": {"default": {"internal": True}}}
     literal = json.loads(json.dumps(document).replace("$", "$$"))  # or Compose would expand variables in it

@@ -5,12 +5,18 @@ import fcntl
 import json
 import os
 import socket
+import subprocess
 import sys
+import tomllib
 
+import numba
 import numpy as np
 import pytest
-from support import require, slow, twinhop
+import yaml
+from packaging.requirements import Requirement
+from support import ROOT, require, slow, twinhop
 
+from orchestrator import fork_server
 from twinhop import InputError, RunError, Scenario, simulate, theory
 from twinhop.kernels import cache
 
@@ -71,6 +77,72 @@ def test_a_home_without_locks_is_passed_over(monkeypatch, tmp_path, refusal):
     assert cache.folder.__wrapped__().parent == tmp_path / "home"
     monkeypatch.setattr(fcntl, "flock", flock)
     assert cache.folder.__wrapped__().parent.name == f"twinhop-{os.getuid()}"
+
+
+def test_every_lock_works_under_the_rules_of_nfs(monkeypatch, tmp_path):
+    taken, refused = set(), []
+
+    def flock(file, how, real=fcntl.flock):
+        mode = fcntl.fcntl(file, fcntl.F_GETFL) & os.O_ACCMODE
+        if mode == (os.O_WRONLY if how & fcntl.LOCK_SH else os.O_RDONLY):
+            refused.append(file)
+        taken.add(os.path.basename(os.readlink(f"/proc/self/fd/{file if isinstance(file, int) else file.fileno()}")))
+        real(file, how)
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    cache.folder.__wrapped__()
+    with cache.exclusive():
+        pass
+    assert [twinhop(*SMALL.split(), "--out", tmp_path).status for _ in range(2)] == [0, 0]
+    assert (refused, taken) == ([], {"lock", ".twinhop.lock", "orchestrator.log"})
+
+
+@pytest.mark.parametrize(("given", "meant"), [(".", "here"), ("./", "here"), ("k", "here/k"), ("~/k", "home/k")])
+def test_the_cache_can_be_any_folder(monkeypatch, tmp_path, given, meant):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("TWINHOP_CACHE", given)
+    assert cache.folder.__wrapped__().parent == tmp_path / meant
+
+
+@pytest.mark.parametrize(
+    "use", ["import orchestrator.cli", "import nodes.cli", "import channel.cli", "twinhop.simulate"]
+)
+async def test_windows_is_refused_in_a_line(crew, use):
+    windows = "import sys; sys.modules['fcntl'] = sys.modules['resource'] = None; sys.platform = 'win32'"
+    lines = (await crew.run("python", "-c", f"{windows}; import twinhop; {use}")).err.splitlines()
+    assert "needs Linux; on Windows" in lines[-1]
+    assert len(lines) == 1 or use == "twinhop.simulate"
+
+
+def test_a_forked_radio_sets_its_title_only_on_linux(monkeypatch):
+    monkeypatch.setattr("setproctitle.setproctitle", (titles := []).append)
+    for system in ("darwin", "linux"):
+        monkeypatch.setattr(sys, "platform", system)
+        fork_server._show_as(system)
+    assert titles == ["linux"]
+
+
+def test_the_dependencies_floors_work_with_numpy_2_and_numba_has_a_ceiling():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    listed = map(Requirement, project["dependencies"] + project["optional-dependencies"]["pandas"])
+    allowed = {each.name: each.specifier for each in listed}
+    built_for_numpy_1 = {"pandas": "2.2.1", "matplotlib": "3.8.3", "scipy": "1.12.0", "numba": "0.59.1"}
+    assert not [name for name, version in built_for_numpy_1.items() if version in allowed[name]]
+    major, minor = map(int, numba.__version__.split(".")[:2])
+    assert (numba.__version__ in allowed["numba"], f"{major}.{minor + 9}" in allowed["numba"]) == (True, False)
+
+
+@pytest.mark.parametrize(("jams", "status"), [(15_000, 0), (60_000, 2)])
+def test_a_compose_file_with_many_jams_can_start_or_is_refused(tmp_path, jams, status):
+    listed = [f"destination:{slot}" for slot in range(1, jams + 1)]
+    outcome = twinhop("compose", "--stages", 1, "--block", 256, "--messages", jams, "--jam", ",".join(listed))
+    assert outcome.status == status
+    if not status:
+        command = yaml.load(outcome.out, yaml.CSafeLoader)["services"]["orchestrator"]["command"]
+        subprocess.run(["true", *command], check=True)
+        assert ",".join(word[6:] for word in command if word.startswith("--jam=")) == ",".join(listed)
 
 
 FULL_HOME = 'mount -t tmpfs -o size=64k tmpfs home && ! cat /dev/zero > home/ballast 2> /dev/null && "$@"'

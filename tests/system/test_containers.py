@@ -30,8 +30,21 @@ def engine():
     client.close()
 
 
+def compose_command(generation):
+    """Compose 2 and later call themselves "Docker Compose"."""
+    banner = {1: "docker-compose version 1.29", 2: "Docker Compose version"}[generation]
+    for command in filter(None, (os.environ.get("COMPOSE_2"), "docker compose", "docker-compose")):
+        if subprocess.run([*command.split(), "version"], capture_output=True, text=True).stdout.startswith(banner):
+            return command.split()
+    return require(False, f"{banner} (COMPOSE_2 may name the command)")
+
+
+BOTH_COMPOSES = pytest.mark.parametrize("generation", [1, 2], ids=["compose 1.29", "compose 2"])
+
+
 class Project:
-    def __init__(self, engine, crew):
+    def __init__(self, engine, crew, command):
+        self.command = command
         self.engine, self.crew, self.name = engine, crew, f"twinhoptest{secrets.token_hex(3)}"
         self.file, self.out = crew.folder / "docker-compose.yml", crew.folder / "out"
 
@@ -39,7 +52,7 @@ class Project:
         assert twinhop("compose", *flags, "--out", self.out, "--output", self.file).status == 0
 
     async def compose(self, *words):
-        return await self.crew.succeed("docker-compose", "-p", self.name, "-f", self.file, *words)
+        return await self.crew.succeed(*self.command, "-p", self.name, "-f", self.file, *words)
 
     def containers(self, running=False):
         found = self.engine.containers.list(
@@ -55,8 +68,13 @@ class Project:
 
 
 @pytest.fixture
-async def project(engine, crew):
-    project = Project(engine, crew)
+def generation():
+    return 1
+
+
+@pytest.fixture
+async def project(engine, crew, generation):
+    project = Project(engine, crew, compose_command(generation))
     yield project
     await project.compose("down", "--volumes", "--timeout", 1)
 
@@ -65,13 +83,17 @@ def local_digest(sent, tmp_path, **settings):
     return simulate(Scenario(send=sent, receive=tmp_path / "local", **settings)).digest
 
 
-async def test_make_compose_carries_a_file_with_the_local_digest(engine, crew, tmp_path):
-    await crew.succeed("make", "compose", cwd=ROOT)
+@BOTH_COMPOSES
+async def test_make_compose_carries_a_file_with_the_local_digest(engine, crew, tmp_path, generation):
+    shutil.rmtree(ROOT / "out/compose", ignore_errors=True)
+    outcome = await crew.succeed("make", "compose", cwd=ROOT, COMPOSE=" ".join(compose_command(generation)))
+    assert "obsolete" not in outcome.err
     assert (ROOT / "out/compose/received.bin").read_bytes() == (ROOT / "out/sent.bin").read_bytes()
     report = json.loads((ROOT / "out/compose/report.json").read_text())
     assert report["digest"] == local_digest(ROOT / "out/sent.bin", tmp_path, stages=3)
 
 
+@BOTH_COMPOSES
 async def test_the_ready_file_ends_by_itself_without_root_ports_or_a_key_step(project, tmp_path):
     shutil.copy(ROOT / "docker/docker-compose.yml", project.file)
     ready = yaml.safe_load(project.file.read_text())
@@ -104,6 +126,7 @@ async def test_real_air_from_a_file_of_responses_carries_a_file_with_the_local_d
     assert (project.out / "got").read_bytes() == sent.read_bytes()
 
 
+@pytest.mark.parametrize("generation", [2])
 async def test_six_stages_in_a_shuffled_start_order_with_awkward_file_names(project, tmp_path):
     sent, received = random_file(tmp_path / "a $HOME: 'b'", 300_000), project.out / "${x} #: ü.bin"
     project.write("--stages", 6, "--send", sent, "--receive", received, "--timeout", 200)

@@ -30,8 +30,10 @@ class _Log(logging.StreamHandler[Any]):
 
 
 def _open_log(file: str | os.PathLike[str]) -> _Log:
+    """A file is opened for reading too, or NFS would refuse its lock. A pipe or a terminal cannot be."""
+    mode = "a+" if os.path.isfile(file) or not os.path.exists(file) else "a"
     try:
-        stream = open(file, "a", encoding="utf-8", errors="backslashreplace")  # noqa: SIM115
+        stream = open(file, mode, encoding="utf-8", errors="backslashreplace")  # noqa: SIM115
     except OSError as error:
         raise faults.blame(f"cannot write the log {file}", error) from None
     with suppress(OSError):

@@ -1,6 +1,7 @@
 """Which files in a folder Twinhop wrote. A file is ours only if both its name and its content say so."""
 
 import fcntl
+import os
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -75,7 +76,7 @@ def refuse_sweep_folder(folder: Path) -> None:
 
 def _is_in_use(log: Path) -> bool:
     try:
-        with log.open("rb") as file:
+        with log.open("r+b" if os.access(log, os.W_OK) else "rb") as file:  # NFS wants it open for writing
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
         return isinstance(error, BlockingIOError)

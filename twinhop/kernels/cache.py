@@ -51,12 +51,19 @@ def _fingerprint() -> str:
 
 def _roots() -> Iterator[Path]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    if (chosen := Path(os.environ.get("TWINHOP_CACHE") or Path(home, "twinhop"))).parts[0] != "~":
-        yield chosen.absolute()
+    chosen = os.path.expanduser(os.environ.get("TWINHOP_CACHE") or os.path.join(home, "twinhop"))
+    if not chosen.startswith("~"):  # it stays so where there is no home
+        with suppress(OSError):  # the working folder may be gone
+            yield Path(chosen).absolute()
     with suppress(OSError):
         (private := Path(tempfile.gettempdir(), f"twinhop-{os.getuid()}")).mkdir(mode=0o700, exist_ok=True)
         if private.lstat().st_uid == os.getuid():  # anyone can make this name, and the cache holds code
             yield private
+
+
+def _open_lock(path: Path) -> IO[str]:
+    """NFS gives a shared lock only on a file that is open for reading, and an exclusive one only for writing."""
+    return open(path / "lock", "a+")
 
 
 @cache
@@ -66,7 +73,7 @@ def folder() -> Path | None:
         with suppress(OSError):
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
             (path := root / _fingerprint()).mkdir(exist_ok=True)
-            with open(path / "lock", "a") as lock, suppress(BlockingIOError):
+            with _open_lock(path) as lock, suppress(BlockingIOError):
                 fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
             with closing(Reserve(path)) as reserve:
                 reserve.grow_to(0 if (path / "manifest").exists() else _ROOM)
@@ -147,7 +154,7 @@ def _wait_for(lock: IO[str]) -> None:
 def _locked(path: Path) -> Iterator[None]:
     """A damaged cache is emptied first."""
     manifest = path / "manifest"
-    with open(path / "lock", "a") as lock:
+    with _open_lock(path) as lock:
         _wait_for(lock)
         trusted = set(manifest.read_text(errors="replace").splitlines()) if manifest.exists() else set()
         if not _check_sums(path) <= trusted:
