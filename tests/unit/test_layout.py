@@ -10,7 +10,7 @@ PROGRAMS = {"nodes", "channel", "orchestrator"}
 LAYERS = [
     {"errors", "version"},
     {"host"},
-    {"model", "results"},
+    {"model", "results", "tables"},
     {"kernels", "theory"},
     {"lattice"},
     {"schemes"},

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, special, stats
 from support import slow, twinhop
 
-from twinhop import InputError, Scenario
+from twinhop import Scenario
 from twinhop.air.medium import Conditions
 from twinhop.air.multipath import Paths
 from twinhop.air.oscillators import Oscillator
@@ -16,7 +16,6 @@ from twinhop.kernels import randomness
 from twinhop.model.samples import power
 from twinhop.settings.profiles import PROFILES
 from twinhop.settings.real_air import RealAir
-from twinhop.settings.response_file import Measured, read_responses
 
 LINKS = 1500
 CLEAN = {"air": "real", "stages": 1, "block": 1024, "offset_ppm": 0, "phase_walk_deg": 0, "evm": 0, "snr_db": 60}
@@ -108,41 +107,6 @@ def test_links_take_a_files_responses_in_turn_each_scaled_to_unit_gain(tmp_path)
     for each in paths:
         response = signal.freqz(each.taps(0), worN=np.linspace(-0.47, 0.47, 500), fs=1)[1]
         assert np.mean(abs(response) ** 2) == pytest.approx(1, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    "saved",
-    [
-        FILE.replace("\n", "\r\n").encode("utf-16"),
-        FILE.replace(",", ";").upper().encode("utf-8-sig"),
-        b"Measured on Monday\n\n" + FILE.replace(",", "\t").replace("\n", "\t\n\n").encode(),
-        b'"imag", "note", "real", "Delay ns", "response"\n0, x, 3, 10, Hall\n-1.5,, 3e-400, 110, hall\n0,,2e-3,0,yard',
-    ],
-    ids=["UTF-16", "semicolons", "a title and tabs", "other columns"],
-)
-def test_a_response_file_reads_the_same_however_it_was_saved(tmp_path, saved):
-    (file := tmp_path / "air.csv").write_bytes(saved)
-    assert read_responses(file) == (Measured((0, 100), (3, -1.5j)), Measured((0,), (0.002,)))
-
-
-@pytest.mark.parametrize(
-    ("text", "complaint"),
-    [
-        ("delay,real,imag\n0,1,0", "no header with the columns"),
-        (FILE + "yard,1,0,5,2", "line 5: expected 4 values"),
-        (FILE.replace(",", ";").replace("1.5", "1,5"), "line 3: imag = '-1,5'.*no comma"),
-        (FILE + "yard,nan,0,0", "line 5: delay_ns"),
-        (FILE + "void,0,0,0", "'void' is all zeros"),
-        (FILE + "yard,5000,1,0", "pass the modem's prefix"),
-        (FILE + "yard,1,1,0\n" * 6000, "1 to 6000"),
-        ("response,delay_ns,real,imag", "0 paths"),
-    ],
-    ids=lambda value: value[-20:],
-)
-def test_a_wrong_response_file_names_the_line_and_the_cause(tmp_path, text, complaint):
-    (file := tmp_path / "air.csv").write_text(text)
-    with pytest.raises(InputError, match=complaint):
-        medium_with(multipath=file)
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,11 @@ def test_results_read_the_same_as_an_editor_saves_them_or_name_the_line(tmp_path
     assert Study.load(tmp_path).rows == Study.load(STORED).rows
     with file.open("w") as opened:
         csv.writer(opened, delimiter=";").writerows(csv.reader(text.splitlines()))
-    with pytest.raises(InputError, match=r"line 1: .*commas"):
+    assert Study.load(tmp_path).rows == Study.load(STORED).rows
+    file.write_text(re.sub(r"(?<=;)(\d+)\.(\d+)(?=;)", r"\1,\2", file.read_text()))
+    assert Study.load(tmp_path).rows == Study.load(STORED).rows
+    file.write_text(text.replace("status,", "state,"))
+    with pytest.raises(InputError, match="no column status"):
         Study.load(tmp_path)
     file.write_text(text.replace("\nok,1,", "\nok,2,"))
     with pytest.raises(InputError, match="line 2: format 2 needs a newer"):

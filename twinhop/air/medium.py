@@ -52,7 +52,7 @@ class Conditions(Struct, frozen=True):
     @classmethod
     def of(cls, scenario: Scenario) -> "Conditions":
         given = [getattr(scenario, name) for name in cls.__struct_fields__ if name != "responses"]
-        return cls(*given, measured_responses(scenario.real_air) if scenario.real_air else ())  # type: ignore[call-arg]
+        return cls(*given, measured_responses(scenario.real_air).found if scenario.real_air else ())  # type: ignore[call-arg]
 
 
 class Medium:

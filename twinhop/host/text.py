@@ -16,8 +16,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
-    """A text file in UTF-8, UTF-16 or UTF-32, with any line ends."""
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = bytearray()
@@ -27,6 +26,15 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
         raise blame(f"cannot read {path}", error) from None
     if len(data) > most_bytes:
         raise InputError(f"{path} is larger than {most_bytes >> 20} MiB")
+    return bytes(data)
+
+
+def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
+    return as_text(path, read_bytes(path, most_bytes))
+
+
+def as_text(path: Path, data: bytes) -> str:
+    """The content of a text file in UTF-8, UTF-16 or UTF-32, with any line ends."""
     unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     try:

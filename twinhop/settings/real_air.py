@@ -9,7 +9,8 @@ from twinhop.errors import InputError
 from twinhop.modem.waveform import MOST_OFFSET, PREFIX, SHORTEST_BLOCK, waveform
 from twinhop.settings import values
 from twinhop.settings.profiles import PROFILES
-from twinhop.settings.response_file import Measured, read_responses
+from twinhop.settings.response_file import Responses, read_responses
+from twinhop.settings.response_trim import MOST_PATHS, count_paths, fitted
 
 FILTER_SAMPLES = 24
 """Either side of a path, for the radios' band-limiting filters."""
@@ -42,17 +43,20 @@ def read_multipath(value: Any) -> str:
     if is_profile(value):
         return values.text(value).lower().replace("_", "-")
     if not (path := values.path(value)).suffix and not path.exists():
-        raise ValueError(f"expected {', '.join(PROFILES)}, or a CSV file")
+        raise ValueError(f"expected {', '.join(PROFILES)}, or a file of responses")
     return str(path)
 
 
-def measured_responses(air: RealAir) -> tuple[Measured, ...]:
+def measured_responses(air: RealAir) -> Responses:
     """Empty for a profile."""
     if air.multipath in PROFILES:
-        return ()
-    found = read_responses(Path(air.multipath))
-    _check_delay(air, max(max(each.delays_ns) for each in found), "the file's last path")
-    return found
+        return Responses(())
+    most_ns = 1e9 * MOST_DELAY / air.sample_rate_hz - 1000 * air.timing_us
+    responses = fitted(read_responses(Path(air.multipath), air.sample_rate_hz), most_ns)
+    if (paths := count_paths(responses.found)) > MOST_PATHS:
+        raise InputError(f"{air.multipath} has {paths} paths; at most {MOST_PATHS} are possible")
+    _check_delay(air, max(max(each.delays_ns) for each in responses.found), "the file's last path")
+    return responses
 
 
 def _check_delay(air: RealAir, last_path_ns: float, what: str) -> None:

@@ -1,68 +1,156 @@
-"""Measured impulse responses, from a CSV file with the columns response, delay_ns, real and imag."""
+"""Measured or ray-traced impulse responses, from a table with a row for each path."""
 
-import csv
+import cmath
+import math
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from msgspec import Struct
 
+from twinhop import tables
 from twinhop.errors import InputError
-from twinhop.host.text import read_text
-from twinhop.settings import values
+from twinhop.host.text import read_bytes
+from twinhop.tables import Column, Row, Table
+from twinhop.tables.arrays import LONE_VECTOR
 
-COLUMNS = ("response", "delay_ns", "real", "imag")
-MOST_PATHS = 6000  # in all; they must fit in one frame to the channel
-_NUMBER = values.real(-1e15, 1e15)
+MOST_BYTES, MOST_ROWS = 16 << 20, 200_000
+_LARGEST = 1e15
+_DEGREE = math.pi / 180
+
+_NAME = Column(("response", "response_name", "response_id", "link", "link_id", "cir", "name"))
+_SENDER, _LISTENER = Column(("sender", "tx", "transmitter")), Column(("listener", "rx", "receiver"))
+_DELAY = Column(
+    ("delay", "delays", "tau", "path_delay", "excess_delay", "toa", "time_of_arrival", "time"),
+    {"ns": 1, "nsec": 1, "us": 1e3, "usec": 1e3, "ms": 1e6, "s": 1e9, "sec": 1e9, "seconds": 1e9, "ps": 1e-3},
+)
+_REAL = Column(("real", "re", "real_part"))
+_IMAG = Column(("imag", "im", "imaginary", "imag_part", "imaginary_part"))
+_COMPLEX = Column((LONE_VECTOR, "h", "a", "coefficient", "taps", "gain", "amplitude"))
+_MODULUS = Column(("magnitude", "amplitude", "mag", "abs"))
+_DECIBELS = Column(
+    ("gain", "power", "magnitude", "amplitude", "mag", "level", "path_gain", "received_power"), {"db": 1, "dbm": 1}
+)
+_LOSS = Column(("loss", "path_loss", "pathloss"), {"db": -1})
+_PHASE = Column(("phase",), {"deg": _DEGREE, "degrees": _DEGREE, "rad": 1, "radians": 1})
+_COLUMNS = (_NAME, _SENDER, _LISTENER, _DELAY, _REAL, _IMAG, _COMPLEX, _MODULUS, _DECIBELS, _LOSS, _PHASE)
+_WANTED = "the columns response, delay_ns, and either real and imag, or gain_db and phase_deg"
 
 
 class Measured(Struct, frozen=True):
     delays_ns: tuple[float, ...]  # from its first path
     amplitudes: tuple[complex, ...]
 
-
-def _table(path: Path) -> list[tuple[int, list[str]]]:
-    """The four columns of each line below the header, with the line's number. A title above it is passed over."""
-    lines = read_text(path).split("\n")
-    for number, line in enumerate(lines[:20]):
-        for separator in ",;\t|":
-            names = [name.strip().strip('"').strip().lower().replace(" ", "_") for name in line.split(separator)]
-            if set(COLUMNS) <= set(names):
-                if twice := [column for column in COLUMNS if names.count(column) > 1]:
-                    raise InputError(f"{path} has the column {twice[0]} twice")
-                rows = enumerate(
-                    csv.reader(lines[number + 1 :], delimiter=separator, skipinitialspace=True), number + 2
-                )
-                return [(at, _columns(path, at, row, names)) for at, row in rows if any(map(str.strip, row))]
-    raise InputError(f"{path} has no header with the columns {', '.join(COLUMNS)}")
+    @classmethod
+    def of(cls, paths: list[tuple[float, complex]]) -> "Measured":
+        first = min(delay for delay, _ in paths)
+        return cls(tuple(round(delay - first, 6) for delay, _ in paths), tuple(amplitude for _, amplitude in paths))
 
 
-def _columns(path: Path, line: int, row: list[str], names: list[str]) -> list[str]:
-    places = [names.index(column) for column in COLUMNS]
-    if len(row) <= max(places) or any(map(str.strip, row[len(names) :])):
-        raise InputError(f"{path}, line {line}: expected {len(names)} values, not {len(row)}; decimals take a point")
-    return [row[place] for place in places]
+class Responses(NamedTuple):
+    found: tuple[Measured, ...]
+    remarks: tuple[str, ...] = ()
+    """What the user should be warned of. Each follows the file's name."""
 
 
-def read_responses(path: Path) -> tuple[Measured, ...]:
-    try:
-        table = _table(path)
-    except csv.Error as error:
-        raise InputError(f"{path} is not CSV: {error}") from None
-    if not 0 < len(table) <= MOST_PATHS:
-        raise InputError(f"{path} has {len(table)} paths; 1 to {MOST_PATHS} are possible")
-    paths: dict[str, list[tuple[float, complex]]] = {}
-    for line, (name, *texts) in table:
-        delay, real, imaginary = (
-            values.read_setting(f"{path}, line {line}: {column}", _NUMBER, text)
-            for column, text in zip(COLUMNS[1:], texts, strict=True)
-        )
-        if not name.strip():
-            raise InputError(f"{path}, line {line}: the response has no name")
-        paths.setdefault(name.strip().casefold(), []).append((delay, complex(real, imaginary)))
-    found = []
-    for name, listed in paths.items():
-        delays, amplitudes = zip(*listed, strict=True)
-        if not any(amplitudes):
-            raise InputError(f"{path}: the response {name[:40]!r} is all zeros")
-        first = min(delays)
-        found.append(Measured(tuple(round(delay - first, 6) for delay in delays), amplitudes))
-    return tuple(found)
+@dataclass(frozen=True)
+class _File:
+    path: Path = field(compare=False)
+    data: bytes
+
+
+def _lacks(table: Table, what: str) -> InputError:
+    headings = ", ".join(filter(None, table.headings))
+    return InputError(f"{table.path} has no {what} among its columns ({headings[:200]}); expected {_WANTED}")
+
+
+def _modulus(table: Table, row: Row, column: Column) -> float:
+    if column is not _MODULUS:
+        return float(10 ** (min(table.real(row, column), 400) / 20))
+    if (modulus := table.real(row, column)) < 0:
+        raise table.error(row, "a magnitude is never negative; if it is in dB, say so in the heading", column)
+    return modulus
+
+
+def _from_polar(table: Table, row: Row, level: Column) -> complex:
+    if not (modulus := _modulus(table, row, level)) or math.isnan(modulus):
+        return complex(modulus, modulus)
+    if not math.isfinite(phase := table.real(row, _PHASE)):
+        raise table.error(row, "expected a finite number", _PHASE)
+    return cmath.rect(modulus, phase)
+
+
+def _amplitude_reader(table: Table) -> Callable[[Row], complex]:
+    if table.has(_REAL, _IMAG):
+        return lambda row: complex(table.real(row, _REAL), table.real(row, _IMAG))
+    if table.has(_COMPLEX) and any(table.complex(row, _COMPLEX).imag for row in table.rows):
+        return lambda row: table.complex(row, _COMPLEX)
+    if not (level := next((column for column in (_DECIBELS, _LOSS, _MODULUS) if table.has(column)), None)):
+        raise _lacks(table, "complex amplitude")
+    if not table.has(_PHASE):
+        raise _lacks(table, "phase with a unit, deg or rad,")
+    return lambda row: _from_polar(table, row, level)
+
+
+def _name(table: Table, row: Row) -> str:
+    columns = [_NAME] if table.has(_NAME) else [column for column in (_SENDER, _LISTENER) if table.has(column)]
+    if not all(parts := [table.text(row, column) for column in columns]):
+        raise table.error(row, "the response has no name")
+    return unicodedata.normalize("NFKC", " ".join(" to ".join(parts).split()).casefold())
+
+
+def _paths(table: Table, sample_ns: float) -> dict[str, list[tuple[float, complex]]]:
+    """Ray tracers pad their lists with paths that have no power, or no numbers at all. Those are left out."""
+    if not table.has(_DELAY) and table.others:
+        raise _lacks(table, "delay with a unit, such as ns or s,")
+    amplitude_of, paths, taps = _amplitude_reader(table), dict[str, list[tuple[float, complex]]](), dict[str, int]()
+    for row in table.rows:
+        name, amplitude = _name(table, row), amplitude_of(row)
+        listed, taps[name] = paths.setdefault(name, []), taps.get(name, -1) + 1
+        delay = table.real(row, _DELAY) if table.has(_DELAY) else taps[name] * sample_ns
+        if amplitude == 0 or (math.isnan(amplitude.real) and math.isnan(amplitude.imag) and not delay >= 0):
+            continue
+        if not abs(delay) <= _LARGEST:
+            raise table.error(row, "expected a finite number", _DELAY)
+        if not max(abs(amplitude.real), abs(amplitude.imag)) <= _LARGEST or cmath.isnan(amplitude):
+            raise table.error(row, f"the path's amplitude is missing, or above {_LARGEST:g}")
+        listed.append((delay, amplitude))
+    if "" in paths and (table.others or len({delay for delay, _ in paths[""]}) < len(paths[""])):
+        raise _lacks(table, "name that tells its responses apart")
+    return paths
+
+
+def _remarks(table: Table, paths: dict[str, list[tuple[float, complex]]], sample_ns: float) -> Iterator[str]:
+    if not table.has(_DELAY):
+        yield f"gives no delays, so its values are taken as taps one sample ({sample_ns:.4g} ns) apart"
+    if empty := [name for name, listed in paths.items() if not listed]:
+        yield f"has {len(empty)} of {len(paths)} responses without power, such as {empty[0][:40]!r}; they are left out"
+    delays = [[delay for delay, _ in listed] for listed in paths.values() if listed]
+    if "" in paths and delays[0] != sorted(delays[0]):
+        yield "names no responses, so all its rows are taken as the paths of one"
+    if 0 < (span := max(max(each) - min(each) for each in delays)) < sample_ns / 10:
+        yield f"has delays that span only {span:.3g} ns, which is a flat channel; are they in the heading's unit?"
+    if table.has(_PHASE) and not table.has(_REAL, _IMAG):
+        phases = [abs(phase) for row in table.rows if math.isfinite(phase := table.real(row, _PHASE)) and phase]
+        if len(phases) >= 3 and table.unit(_PHASE).startswith("deg") and max(phases) <= math.tau * _DEGREE:
+            yield "has no phase above 6.3 degrees; are they in radians?"
+        if phases and table.unit(_PHASE).startswith("rad") and 4 * math.tau < max(phases) <= 360:
+            yield f"has phases of up to {max(phases):.0f} radians; are they in degrees?"
+
+
+@lru_cache(maxsize=2)
+def _parse(file: _File, sample_ns: float) -> Responses:
+    table = tables.parse(file.path, file.data, _COLUMNS, _WANTED, MOST_ROWS)
+    if not table.rows:
+        raise InputError(f"{file.path} has no paths below its header; expected {_WANTED}")
+    paths = _paths(table, sample_ns)
+    if not (found := tuple(Measured.of(listed) for listed in paths.values() if listed)):
+        raise InputError(f"{file.path}: no path has any power")
+    return Responses(found, tuple(_remarks(table, paths, sample_ns)))
+
+
+def read_responses(path: Path, sample_rate_hz: float) -> Responses:
+    return _parse(_File(path, read_bytes(path, MOST_BYTES)), 1e9 / sample_rate_hz)

@@ -41,8 +41,9 @@ class Study:
     (<Study of 2 points: 2 ok>, 'hd', <Study of 1 point: 1 ok>)
     """
 
-    def __init__(self, rows: Iterable[Row]) -> None:
-        self.rows: list[Row] = [dict.fromkeys(tables.RESULT_COLUMNS) | row for row in rows]
+    def __init__(self, rows: "Iterable[Row] | pandas.DataFrame") -> None:
+        records: Iterable[Any] = rows.to_dict("records") if hasattr(rows, "to_dict") else rows
+        self.rows: list[Row] = [tables.cleaned(row) for row in records]
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Study":

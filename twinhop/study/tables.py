@@ -1,20 +1,27 @@
 """Rows as CSV, and back."""
 
+import ast
 import csv
 import io
 import json
+import math
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from twinhop.errors import InputError
 from twinhop.host.files import write_whole
-from twinhop.host.text import read_text
+from twinhop.host.text import read_bytes
 from twinhop.results.report import FORMAT, Report
-from twinhop.settings import link_budget
+from twinhop.settings import link_budget, values
 from twinhop.settings.real_air import DEFAULTS
 from twinhop.study.grid import AXES
 from twinhop.study.journal import Row
+from twinhop.tables import Column, Table, parse
+from twinhop.tables import Row as Line
+from twinhop.tables.numbers import Numbers
 
 NOT_SCALAR = ("gammas", "gains", "lost", "lost_slots", "tx_power", "hops", "latency_slots", "latency_ms")
 _LATER = [
@@ -31,7 +38,13 @@ RESULT_COLUMNS = [
 ]
 _TEXT = ("status", "version", "scheme", "asked_scheme", "effort", "digest", "note", "failure", "air", "multipath")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_MOST_BYTES = 1 << 30
+_LISTS = ("gains", "gammas", "jam", "relays", "distances_m", "gamma2")
+_WHOLE = (
+    *("format", "stages", "block", "seed", "slots", "slot_samples", "weakest_hop"),
+    *("messages", "errors", "messages_sent", "messages_lost", "messages_wrong"),
+)
+_COLUMNS = {key: Column((key,)) for key in RESULT_COLUMNS}
+_MOST_BYTES, _MOST_ROWS = 1 << 30, 1_000_000
 
 
 def _cell(value: Any) -> Any:
@@ -53,35 +66,56 @@ def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
     write_whole(path, text.getvalue())
 
 
-def _value(key: str, cell: str) -> Any:
-    if not cell:
-        return None
+def _listed(text: str) -> Any:
+    """As JSON, or as pandas writes a list."""
+    for read in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError):
+            return list(read(text))
+    raise ValueError("expected a list")
+
+
+def _value(key: str, numbers: Numbers, cell: str) -> Any:
     if key in _TEXT or key not in RESULT_COLUMNS:
-        return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell
-    try:
-        return json.loads(cell)
-    except (ValueError, RecursionError):
-        raise ValueError(f"{key} is {cell[:40]!r}, where a number with a decimal point or a list belongs") from None
+        return (cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell) or None
+    if cell.startswith("["):
+        return _listed(cell)
+    return int(cell) if cell.isascii() and cell.isdigit() else numbers.real(cell)
 
 
-def _row(columns: Sequence[str], cells: Sequence[str]) -> Row:
-    if len(cells) != len(columns):
-        raise ValueError(f"it has {len(cells)} cells for {len(columns)} columns")
-    row = {key: _value(key, cell) for key, cell in zip(columns, cells, strict=True)}
+def _clean(key: str, value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value)):
+        return None
+    if key in _LISTS and isinstance(value, str):
+        return values.read_setting(key, _listed, value)
+    return int(value) if key in _WHOLE and isinstance(value, float) and value.is_integer() else value
+
+
+def cleaned(row: Row) -> Row:
+    """With every column, and without what pandas does to a table: NaN for None, and floats for whole numbers.
+
+    >>> [cleaned({"stages": 3.0, "rate": math.nan})[key] for key in ("stages", "rate", "loss")]
+    [3, None, None]
+    """
+    found = dict.fromkeys(RESULT_COLUMNS) | {key: _clean(key, value) for key, value in row.items()}
+    return found | ({"note": ""} if found["status"] == "ok" and not found["note"] else {})
+
+
+def _row(table: Table, line: Line) -> Row:
+    if len(line.cells) < len(table.headings):
+        raise table.error(line, f"it has {len(line.cells)} cells for {len(table.headings)} columns")
+    row = {key: table.read(line, column, partial(_value, key, table.numbers)) for key, column in _COLUMNS.items()}
     if row["format"] != FORMAT:
-        raise ValueError(f"format {row['format']} needs a newer Twinhop")
-    return row | ({"note": ""} if row["status"] == "ok" and not row.get("note") else {})
+        raise table.error(line, f"format {row['format']} needs a newer Twinhop")
+    return row | {
+        key.lower(): _value("", table.numbers, line.cells[position]) for key, position in table.others.items()
+    }
 
 
 def read_results(path: Path) -> list[Row]:
     """A sweep's `results.csv`, of any release."""
-    lines, limit = csv.reader(io.StringIO(read_text(path, _MOST_BYTES))), csv.field_size_limit(_MOST_BYTES)
-    try:
-        columns = [name.strip().lower() for name in next(lines, [])]
-        if missing := [key for key in RESULT_COLUMNS if key not in (*columns, *_LATER)]:
-            raise ValueError(f"there is no column {missing[0]}; expected a sweep's results, with commas between cells")
-        return [_row(columns, cells) for cells in lines if any(cells)]
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}, line {lines.line_num}: {error}") from None
-    finally:
-        csv.field_size_limit(limit)
+    wanted = "the columns of a sweep's results.csv"
+    table = parse(path, read_bytes(path, _MOST_BYTES), list(_COLUMNS.values()), wanted, _MOST_ROWS)
+    if missing := [key for key, column in _COLUMNS.items() if key not in _LATER and not table.has(column)]:
+        raise InputError(f"{path} has no column {missing[0]}; expected {wanted}")
+    return [_row(table, line) for line in table.rows]

@@ -1,0 +1,206 @@
+"""Response files, as people and their tools write them."""
+
+import cmath
+import gzip
+import io
+import math
+import zipfile
+
+import numpy as np
+import pandas
+import pytest
+import scipy.io
+from hypothesis import given
+from hypothesis import strategies as st
+
+from twinhop import InputError
+from twinhop.settings.real_air import RealAir, measured_responses
+from twinhop.settings.response_file import Measured
+from twinhop.tables.numbers import Numbers
+
+FILE = "response,delay_ns,real,imag\nhall,10,3,0\nhall,110,0,-1.5\nyard,0,0.002,0\n"
+HALL, YARD = Measured((0, 100), (3, -1.5j)), Measured((0,), (0.002,))
+DELAYS, TAPS = np.array([10.0, 110]), np.array([3, -1.5j])
+FRAME = pandas.read_csv(io.StringIO(FILE))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="air.csv"):
+        if callable(content):
+            content(tmp_path / name)
+        else:
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return measured_responses(RealAir(multipath=str(tmp_path / name)))
+
+    return read
+
+
+def assert_close(responses, *expected):
+    assert len(responses.found) == len(expected)
+    for found, each in zip(responses.found, expected, strict=True):
+        assert found.delays_ns == pytest.approx(each.delays_ns)
+        assert found.amplitudes == pytest.approx(each.amplitudes, rel=1e-4)
+
+
+SAVED = {
+    "UTF-16": FILE.replace("\n", "\r\n").encode("utf-16"),
+    "semicolons": FILE.replace(",", ";").upper().encode("utf-8-sig"),
+    "decimal commas": "sep=;\n" + FILE.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": FILE.replace("-1.5", '"-1,5"').replace("0.002", '"0,002"'),
+    "a title and tabs": 'Delay "and real part\n\n' + FILE.replace(",", "\t").replace("\n", "\t\n\n"),
+    "other columns": '"imag", "note", "real", "Delay ns", "response", name\n0, x, 3, 10, Hall, 1\n'
+    "-1.5,, 3e-400, 110, hall, 2\n0,,2e-3,0,yard",
+    "units in brackets": FILE.replace("delay_ns", "Delay (ns)").replace("110", "110 ns"),
+    "seconds": "link  tau [s]  Re  Im\nhall  1e-8  3  0\nhall  1.1e-7  0  -1.5\nyard  0  0.002  0",
+    "microseconds": FILE.replace("_ns", " in µs").replace("110", "0.11").replace(",10", ",0.01"),
+    "dB with phase": "name,delayNs,Power [dB],Phase (°)\nhall,10,9.5424,0\nhall,110,3.5218,-90\nyard,0,-53.9794,0",
+    "magnitude with phase": "name,delay_ns,magnitude,phase_rad\nhall,10,3,0\nhall,110,1.5,-1.5708\nyard,0,2e-3,0",
+    "complex cells": "response,delay_ns,h\nhall,10,(3+0j)\nhall,110,0 - 1.5i\nyard,0,0.002",
+    "two ends": "tx,rx,delay_ns,real,imag\na,b,10,3,0\na,b,110,0,-1.5\nb,a,0,0.002,0",
+    "two spellings": FILE.replace("hall,10", "caf\u00e9,10").replace("hall,110", "CAFE\u0301,110"),
+    "two files in one": FILE.replace("yard", "# the second day\nresponse,delay_ns,real,imag\nyard"),
+    "Markdown": "".join(f"| {line.replace(',', ' | ')} |\n" for line in FILE.replace("\nh", "\n-,-,-,-\nh", 1).split()),
+    "empty paths": FILE + "hall,-1e9,0,0\nhall,0,0,0\nyard,9000,0,-0\nyard,nan,NaN,\nyard,inf,0,0",
+    "a total": FILE + "Total,120,3.002,-1.5",
+    "padding": FILE.replace("hall", "hall\0\u200b", 1),
+    "pandas": FRAME.to_csv,
+    "pandas in German": lambda path: FRAME.to_csv(path, sep=";", decimal=","),
+    "savetxt": lambda path: np.savetxt(
+        path, [[1, 10, 3, 0], [1, 110, 0, -1.5], [2, 0, 2e-3, 0]], header=FILE.split()[0]
+    ),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_file_reads_the_same_however_it_was_saved(read, way):
+    assert_close(responses := read(SAVED[way]), HALL, YARD)
+    assert not responses.remarks
+
+
+ARRAYS = {
+    "vectors.npz": lambda path: np.savez(path, delay_ns=DELAYS, h=TAPS, fs=1e9),
+    "records.npy": lambda path: np.save(path, np.rec.fromarrays([DELAYS, TAPS], names="delay_ns,h")),
+    "vectors.mat": lambda path: scipy.io.savemat(path, {"tau_s": DELAYS / 1e9, "h": TAPS[:, None], "name": "hall"}),
+    "struct.mat": lambda path: scipy.io.savemat(path, {"cir": {"delay_ns": DELAYS, "a": TAPS}}, do_compression=True),
+    "old.mat": lambda path: scipy.io.savemat(path, {"delay_ns": DELAYS, "h": TAPS}, format="4"),
+}
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_named_arrays_are_columns(read, name):
+    assert_close(read(ARRAYS[name], name), HALL)
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [(lambda path: np.save(path, TAPS), "h.npy"), (lambda path: scipy.io.savemat(path, {"mine": TAPS}), "h.mat")],
+)
+def test_a_complex_vector_alone_is_taps_one_sample_apart_with_a_warning(read, content, name):
+    assert_close(responses := read(content, name), Measured((0, 1e3 / 30.72), HALL.amplitudes))
+    assert "one sample (32.55 ns) apart" in responses.remarks[0]
+
+
+def workbook(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("xl/workbook.xml", "")
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        ("0,1,0\n5,1,0", "no header .* expected the columns response, delay_ns"),
+        ("delay,real,imag\n0,1,0", "no delay with a unit"),
+        ("delay (samples),real,imag\n0,1,0", "no delay with a unit"),
+        ("delay_ns,gain_db\n0,1", "no phase with a unit"),
+        ("delay_ns,gain,phase_deg\n0,1,0", "no complex amplitude"),
+        ("delay_ns,amplitude,phase_deg\n0,-3,0", "line 2: amplitude = '-3'.*in dB"),
+        ("run,delay_ns,real,imag\n1,0,1,0\n2,5,1,0", "no name that tells its responses apart"),
+        ("delay_ns,real,imag\n0,1,0\n0,1,0", "no name that tells its responses apart"),
+        (FILE.replace("real", "real,Real"), "the column real twice"),
+        (FILE + "yard,1,0,5,2", "line 5: expected 4 values, not 5; between commas"),
+        ("response;delay_ns;real;imag\na;1,250;1;0", "line 2: delay_ns = '1,250'.*decimals or thousands"),
+        ("response;delay_ns;real;imag\na;1.250;0,5;0", "line 2: delay_ns = '1.250'.*decimals or thousands"),
+        (FILE + "yard,nan,1,0", "line 5: delay_ns"),
+        (FILE + "yard,5,1", "line 5: .*amplitude is missing"),
+        (FILE + "yard,5", "line 5: .*amplitude is missing"),
+        (FILE + "yard,5,1_0,0", "line 5: real = '1_0': expected a number"),
+        (FILE + ",5,1,0", "line 5: the response has no name"),
+        (FILE.replace("imag", "imag,note").replace("3,0", '3,0,"5 m'), "line 2: a quotation mark is never closed"),
+        ("response,delay_ns,real,imag\nvoid,0,0,0", "no path has any power"),
+        (FILE + "yard,5000,0.001,0", "pass the modem's prefix"),
+        (FILE + "yard,1,1,0\n" * 6000, "at most 6000"),
+        ("response,delay_ns,real,imag", "no paths below its header"),
+        (workbook, "a workbook .* save the sheet as CSV"),
+        (gzip.compress(FILE.encode(), mtime=0), "compressed"),
+        (b"MATLAB 7.3 MAT-file".ljust(512), "save it with -v7"),
+        (b"\x93NUMPY\x01", "cannot be read as NumPy's"),
+    ],
+    ids=lambda value: value[-20:] if isinstance(value, str) else "binary",
+)
+def test_a_wrong_file_names_the_line_and_the_cause(read, content, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("array", "complaint"),
+    [(np.ones((5, 3)), r"shape \(5, 3\); expected named vectors"), (np.array([{}]), "save it as CSV")],
+)
+def test_arrays_without_names_or_with_pickles_say_what_is_wanted(read, array, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(lambda path: np.save(path, array), "h.npy")
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        (FILE + "void,0,0,0", "1 of 3 responses without power, such as 'void'"),
+        (FILE.replace("110", "1.1e-7").replace(",10", ",1e-8"), "span only 1e-07 ns"),
+        ("delay_ns,real,imag\n5,1,0\n50,1,0\n0,1,0", "all its rows are taken as the paths of one"),
+        ("delay_ns,gain_db,phase_deg\n0,0,3.1\n50,-3,-1.2\n90,-9,0.4", "are they in radians"),
+        ("delay_ns,gain_db,phase_rad\n0,0,170\n50,-3,-20", "are they in degrees"),
+    ],
+)
+def test_a_likely_slip_in_a_file_draws_a_remark(read, text, remark):
+    (only,) = read(text).remarks
+    assert remark in only
+
+
+def sounded(taps):
+    return "delay_ns,real,imag\n" + "".join(f"{5 * n},{tap.real},{tap.imag}\n" for n, tap in enumerate(taps.tolist()))
+
+
+def noise(count):
+    return np.random.default_rng(1).standard_normal(2 * count).view(complex) / math.sqrt(2)
+
+
+@pytest.mark.parametrize("count", [1024, 8000])
+def test_a_sounders_noise_floor_is_cut_and_its_echoes_stay(read, count):
+    taps = 0.003 * noise(count)
+    taps[[300, 320, 360]] = 1, 0.4j, -0.05
+    assert_close(responses := read(sounded(taps)), Measured((0, 100, 300), (1, 0.4j, -0.05)))
+    assert f"without {count - 3} taps of noise" in responses.remarks[0]
+
+
+def test_a_file_that_fits_keeps_every_tap_and_echoes_that_die_slowly_are_not_taken_for_noise(read):
+    taps = np.r_[1, 0.003 * noise(300)]
+    assert read(sounded(taps)).found[0].amplitudes == tuple(taps)
+    with pytest.raises(InputError, match="pass the modem's prefix"):
+        read(sounded(np.r_[1, 0.05 * noise(1000) * np.exp(-np.arange(1000) / 500)]))
+
+
+def test_a_ray_tracers_faint_late_path_does_not_decide(read):
+    polar = "delay_ns,gain_db,phase_deg\n3000,-80,0\n3100,-86,90\n9000,-170,10\n0,-inf,\n"
+    assert_close(read(polar), Measured((0, 100), (1e-4, cmath.rect(10 ** (-86 / 20), math.pi / 2))))
+
+
+@given(
+    st.integers(-(10**11), 10**11),
+    st.sampled_from(["{:.2f}", "{:,.2f}", "{:.6e}"]),
+    st.sampled_from([".,", ",.", ", "]),
+)
+def test_a_number_reads_the_same_in_any_locale(hundredths, form, marks):
+    english = form.format(hundredths / 100)
+    local = english.translate(str.maketrans(".,", marks))
+    assert Numbers([local]).real(local) == float(english.replace(",", ""))

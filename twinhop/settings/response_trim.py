@@ -1,0 +1,62 @@
+"""Cutting a sounder's noise and a ray tracer's faint paths from responses that would not fit otherwise."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twinhop.settings.response_file import Measured, Responses
+
+MOST_PATHS = 6000  # in all; they must fit in one frame to the channel
+_NEGLIGIBLE = 1e-5  # of a response's power
+_LEAST_NOISE_TAPS = 32
+_FALSE_ALARM = 1e-4  # the chance that some tap of the noise passes for an echo
+_LEAST_PEAK_OVER_NOISE = 100
+_MOST_TILT = 2  # between the early and the late half of a floor; echoes die away, and noise does not
+
+
+def _above_negligible(powers: NDArray[np.float64]) -> NDArray[np.bool_]:
+    order, kept = np.argsort(powers, kind="stable"), np.empty(powers.size, bool)
+    kept[order] = powers[order].cumsum() > _NEGLIGIBLE * powers.sum()
+    return kept
+
+
+def _above_noise(powers: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """All of them unless most taps, in the order of their delays, form a flat floor."""
+    noise = float(np.median(powers)) / math.log(2)  # the mean of an exponential distribution
+    kept = powers > noise * math.log(powers.size / _FALSE_ALARM)
+    if (~kept).sum() >= _LEAST_NOISE_TAPS and powers.max() > _LEAST_PEAK_OVER_NOISE * noise:
+        early, late = (half.mean() for half in np.array_split(powers[~kept], 2))
+        if max(early, late) < _MOST_TILT * min(early, late):
+            return kept
+    return np.ones(powers.size, bool)
+
+
+def _trimmed(response: Measured) -> tuple[Measured, float]:
+    """With the share of its power that was cut."""
+    order = np.argsort(response.delays_ns, kind="stable")
+    delays, amplitudes = np.array(response.delays_ns)[order], np.array(response.amplitudes)[order]
+    powers = (abs(amplitudes) / abs(amplitudes).max()) ** 2
+    kept = _above_negligible(powers) & _above_noise(powers)
+    paths = list(zip(delays[kept].tolist(), amplitudes[kept].tolist(), strict=True))
+    return Measured.of(paths), float(powers[~kept].sum() / powers.sum())
+
+
+def count_paths(found: Sequence[Measured]) -> int:
+    return sum(len(each.delays_ns) for each in found)
+
+
+def fitted(responses: Responses, most_ns: float) -> Responses:
+    """A file that fits stays as it is."""
+    too_many = count_paths(responses.found) > MOST_PATHS
+    with np.errstate(under="ignore"):
+        results = [
+            _trimmed(each) if too_many or max(each.delays_ns) > most_ns else (each, 0) for each in responses.found
+        ]
+    found = tuple(response for response, _ in results)
+    if not (cut := count_paths(responses.found) - count_paths(found)):
+        return responses
+    percent = 100 * max(share for _, share in results)
+    remark = f"fits only without {cut} taps of noise or faint paths, with up to {percent:.2g}% of a response's power"
+    return Responses(found, (*responses.remarks, remark))
