@@ -1,6 +1,7 @@
 """A scenario from a file and flags. Each flag overrides the file's key of the same name."""
 
 import argparse
+import logging
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,8 @@ from twinhop.settings import values
 from twinhop.settings.scenario import COMMAND_KEYS, SETTINGS, Scenario, overridden, read_settings
 from twinhop.settings.scenario_file import SWEEP
 from twinhop.settings.values import read_setting
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,13 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 def flags(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {key: value for key in (*SETTINGS, *COMMAND_KEYS) if (value := getattr(arguments, key, None)) is not None}
     return given | ({"jam": ",".join(given["jam"])} if "jam" in given else {})
+
+
+def warn_of_process_flags(arguments: argparse.Namespace, reason: str) -> None:
+    """For a command that starts no radios as processes."""
+    for key in ("channels", "timeout", "broker_port", "run_id"):
+        if getattr(arguments, key, None):
+            log.warning("--%s has no effect, since %s", key.replace("_", "-"), reason)
 
 
 def settings(arguments: argparse.Namespace) -> dict[str, Any]:

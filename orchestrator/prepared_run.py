@@ -14,6 +14,7 @@ from orchestrator import run_folder
 from orchestrator.options import Request
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.events import Event
+from twinhop.engine.refusals import with_remedies
 from twinhop.engine.traffic import Traffic, open_traffic
 from twinhop.errors import InputError, RunError
 from twinhop.host import console, faults, interrupts, streams, typed_json
@@ -130,7 +131,7 @@ def prepare_run(
     run_folder.refuse_clashes(scenario, out)
     if out and scenario.receive and scenario.receive.parent == out:
         prepare_folder(out)
-    with ExitStack() as stack:
+    with with_remedies(scenario), ExitStack() as stack:
         opened = stack.enter_context(closing(traffic(scenario)))
         run = stack.enter_context(closing(PreparedRun(request, plan_aloud(scenario, events), opened, events, results)))
         run_folder.claim_folders(stack, scenario, out, scenario.record if local else None, run.token)

@@ -12,8 +12,8 @@ from twinhop.version import VERSION as __version__
 if TYPE_CHECKING:
     from twinhop import theory
     from twinhop.codec import Codec
+    from twinhop.engine.in_process import simulate
     from twinhop.engine.processes import RunningChain, run, start
-    from twinhop.engine.simulation import simulate
     from twinhop.errors import InputError, RunError
     from twinhop.model.chain import Chain
     from twinhop.model.plan import Design, Goal, Plan
@@ -61,7 +61,7 @@ _HOMES = {
     "Stage": "schemes.stages.interface",
     "Study": "study.study",
     "run": "engine.processes",
-    "simulate": "engine.simulation",
+    "simulate": "engine.in_process",
     "start": "engine.processes",
     "sweep": "study.sweeping",
 }

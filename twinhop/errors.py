@@ -41,6 +41,13 @@ class SchemeError(InputError):
     tries the point again."""
 
 
+class NoRate(InputError):
+    """Real codes carry nothing over the chain. The planner adds the rates that it knows even so."""
+
+    limit_rate: float | None = None
+    half_duplex_rate = half_duplex_boosted_rate = 0.0
+
+
 class UnknownKey(InputError, KeyError):
     """A name that is not among the known ones."""
 

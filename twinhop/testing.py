@@ -13,9 +13,10 @@ import pytest
 import pytest_asyncio
 
 from twinhop import schemes
+from twinhop.engine.in_process import simulate
 from twinhop.engine.processes import RunningChain, run, start
 from twinhop.engine.radio import Radio
-from twinhop.engine.simulation import first_design, simulate
+from twinhop.engine.simulation import first_design
 from twinhop.kernels import randomness
 from twinhop.model.schedule import DESTINATION, Schedule
 from twinhop.schemes.stages import STAGES

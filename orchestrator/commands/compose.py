@@ -7,6 +7,7 @@ from pathlib import Path
 from orchestrator import options
 from orchestrator.containers.description import Deployment, describe
 from orchestrator.prepared_run import plan_aloud
+from twinhop.engine.refusals import with_remedies
 from twinhop.engine.traffic import open_traffic
 from twinhop.errors import InputError
 from twinhop.host.files import prepare_folder, write_whole
@@ -51,7 +52,8 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError("--place needs --swarm")
     if arguments.swarm and (arguments.build or not request.out):
         raise InputError("--swarm needs --out DIR, and cannot go with --build: a swarm makes no folders or images")
-    plan_aloud(scenario)
+    with with_remedies(scenario):
+        plan_aloud(scenario)
     Setup.of(scenario)  # what the containers would refuse is refused now
     warn_of_slips(scenario)
     for folder in (request.out, scenario.record):

@@ -7,6 +7,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from twinhop.host.files import prepare_folder
+from twinhop.schemes.coded import REST_EVERY
 from twinhop.settings import values
 from twinhop.settings.scenario import SETTINGS
 from twinhop.settings.values import read_setting
@@ -18,7 +19,8 @@ from twinhop.study.journal import Journal, Row
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", default="figures", help="for PNG, PDF and CSV (default figures)")
     parser.add_argument("--measure", action="store_true", help="add points from real coded runs; takes minutes")
-    parser.add_argument("--messages", metavar="N", default=30, help="in each of those runs (default 30)")
+    burst = REST_EVERY - 1  # so that af and dpc pay for their idle slots in full
+    parser.add_argument("--messages", metavar="N", default=burst, help=f"in each of those runs (default {burst})")
     parser.add_argument("--workers", metavar="N", help="processes for those runs (default one a core)")
 
 

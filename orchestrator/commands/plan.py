@@ -6,6 +6,7 @@ import msgspec
 
 from orchestrator import options
 from orchestrator.prepared_run import plan_aloud
+from twinhop.engine.refusals import with_remedies
 from twinhop.engine.simulation import first_design
 from twinhop.host import typed_json
 from twinhop.settings.slips import warn_of_slips
@@ -17,4 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     warn_of_slips(scenario := options.request(arguments).scenario)
-    print(msgspec.json.format(typed_json.encode(plan_aloud(scenario, planner=first_design)), indent=2).decode())
+    with with_remedies(scenario):
+        plan = plan_aloud(scenario, planner=first_design)
+    print(msgspec.json.format(typed_json.encode(plan), indent=2).decode())

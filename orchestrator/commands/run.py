@@ -61,6 +61,8 @@ def execute(arguments: argparse.Namespace) -> None:
     if request.in_process and arguments.fork_server:
         arguments.fork_server.close()
     with prepare_run(request, arguments.events) as run:
+        if request.in_process:
+            options.warn_of_process_flags(arguments, "this run stays in one process")
         run.events_pause = arguments.events_pause
         if request.in_process:
             _in_process(run)

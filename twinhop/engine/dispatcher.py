@@ -110,7 +110,7 @@ class Dispatcher:
         if payload is not None:
             self._digest.update(self.arrived.to_bytes(8, "little") + payload)
             self._last_success = self.arrived
-            self._latencies[self.arrived - parcel.first_sent] += 1
+            self._latencies[self.arrived - parcel.first_sent + 1] += 1  # both the first slot and the last count
             self._wrong += payload != parcel.payload
             self.bytes_delivered += parcel.used if payload == parcel.payload else 0
             return

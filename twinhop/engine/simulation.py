@@ -20,8 +20,7 @@ from twinhop.planning.planner import make_plan
 from twinhop.planning.timeline import Timeline
 from twinhop.results import hops
 from twinhop.results.report import Report
-from twinhop.settings.scenario import Scenario, require_scenario
-from twinhop.settings.slips import warn_of_slips
+from twinhop.settings.scenario import Scenario
 
 
 class Loop:
@@ -128,15 +127,3 @@ def simulate_quietly(scenario: Scenario) -> Report:
             return run_in_process(scenario, plan, Dispatcher(scenario, plan, traffic), secrets.token_hex(8))
     except (OSError, MemoryError) as error:
         raise RunError(faults.ending(error)) from error
-
-
-def simulate(scenario: Scenario) -> Report:
-    """Run the scenario in this process. The report equals that of `run`, apart from the speed.
-
-    After Ctrl-C, the KeyboardInterrupt's `report` is the partial one.
-
-    >>> simulate(Scenario(stages=1, block=1024, messages=10)).messages_lost
-    0
-    """
-    warn_of_slips(require_scenario(scenario))
-    return simulate_quietly(scenario)

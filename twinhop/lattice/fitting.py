@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twinhop.errors import InputError
+from twinhop.errors import NoRate
 from twinhop.lattice.code import Code, Family, build, coarse_lattice, second_moment
 from twinhop.lattice.codebook import DEEP, FULL_LIST, LISTED, LONG, PRIMES, SINGLE, fine_deviation
 from twinhop.lattice.margins import has_curve, word_error
@@ -173,8 +173,4 @@ def fit_code(
         if message_bytes - goal.block // 4096 <= allowed and not (may_grow and allowed > message_bytes):
             return code
         message_bytes, may_grow = allowed, False
-    limit = max(0, min(hop.limit for hop in hops_for(1)))
-    raise InputError(
-        f"no positive rate is left: the weakest hop allows {limit:.3f} bit a sample, less than real codes and "
-        f"the check sum take at block {goal.block}. Try a higher SNR or another scheme"
-    )
+    raise NoRate(f"no positive rate is left for real codes at block {goal.block}")

@@ -1,12 +1,12 @@
 """`report.html` for one run."""
 
-import cmath
 import math
 from collections import Counter
 
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.pages import air_charts, fill
+from twinhop.pages.chain_picture import chain_picture
 from twinhop.planning.timeline import Timeline
 from twinhop.results import summary
 from twinhop.results.report import Report
@@ -14,10 +14,6 @@ from twinhop.settings.scenario import Scenario
 from twinhop.settings.scenario_file import to_toml
 
 _SLOTS_SHOWN, _BARS = 14, 100
-
-
-def _amplitude(value: complex) -> str:
-    return f"{abs(value):.3g}∠{math.degrees(cmath.phase(value)):.0f}°" if value.imag else f"{value.real:.3g}"
 
 
 def _cell(scenario: Scenario, plan: Plan, name: str, slot: int) -> tuple[str, str]:
@@ -31,19 +27,6 @@ def _cell(scenario: Scenario, plan: Plan, name: str, slot: int) -> tuple[str, st
 def render(report: Report, scenario: Scenario, timeline: Timeline) -> str:
     plan = timeline.first_carrying or timeline.latest
     schedule, air = Schedule(report.stages), scenario.real_air
-    places = {
-        name: (40 + 130 * position, {"a": 45, "b": 135}[name[-1]] if name.startswith("relay") else 90)
-        for name, position in schedule.positions.items()
-    }
-    links = [
-        (
-            *places[schedule.transmitter(position, slot)],
-            *places[schedule.listener(position + 1, slot)],
-            slot % 2,
-        )
-        for position in range(report.stages + 1)
-        for slot in (1, 2)
-    ]
     slots = range(plan.first_origin, report.slots + 1)[:_SLOTS_SHOWN]
     span = max(1, math.ceil(report.slots / _BARS))
     losses = Counter((slot - 1) // span for slot in report.lost_slots)
@@ -59,10 +42,7 @@ def render(report: Report, scenario: Scenario, timeline: Timeline) -> str:
         if air and not timeline.latest.is_sounding
         else [],
         history=air_charts.history_charts(timeline.history),
-        places=places,
-        links=links,
-        gains=map(_amplitude, scenario.chain.gains),
-        gammas=map(_amplitude, scenario.chain.gammas),
+        chain=chain_picture(report, scenario.chain),
         slots=slots,
         timetable={name: [_cell(scenario, plan, name, slot) for slot in slots] for name in schedule.positions},
         span=span,

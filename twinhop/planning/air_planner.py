@@ -13,7 +13,7 @@ import numpy as np
 from msgspec import structs
 
 from twinhop import schemes, theory
-from twinhop.errors import InputError
+from twinhop.errors import InputError, NoRate
 from twinhop.lattice.fitting import loss_a_search
 from twinhop.model.air_plan import PATHS, AirPlan, parity_on_path
 from twinhop.model.chain import Chain
@@ -124,7 +124,10 @@ class AirPlanner:
         try:
             plan = choose(self.brief, offers, baselines)
         except InputError as error:
-            raise type(error)(f"on the air that the radios measured, {error}") from None
+            error.args = (f"on the air that the radios measured, {error}",)
+            if isinstance(error, NoRate) and error.limit_rate:
+                error.limit_rate *= self.brief.goal.block / self._shape.slot_samples
+            raise
         self._kinds = self._layouts[plan.air].kinds
         return structs.replace(plan, design=self._with_rates(plan))
 
@@ -196,4 +199,4 @@ class AirPlanner:
                 StagedScheme.design_route(both, goal, route), limit_rate=ideal_rate(both, goal, route)
             )
 
-        return Offer(name, chains[0], design, air)
+        return Offer(name, chains[0], design, lambda goal: ideal_rate(chains, goal, route), air)

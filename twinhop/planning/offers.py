@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import structs
 
 from twinhop import schemes
-from twinhop.errors import InputError, RunError, SchemeError
+from twinhop.errors import InputError, NoRate, RunError, SchemeError
 from twinhop.host import typed_json
 from twinhop.kernels import randomness
 from twinhop.model.air_plan import AirPlan
@@ -48,11 +48,12 @@ class Brief(NamedTuple):
 
 
 class Offer(NamedTuple):
-    """A scheme on a chain. `design` takes that chain at any SNR."""
+    """A scheme on a chain. `design` takes that chain at any SNR, and `limit` is its rate with ideal codes."""
 
     name: str
     chain: Chain
     design: Callable[[Chain, Goal], Design]
+    limit: Callable[[Goal], float | None]
     air: AirPlan | None = None
 
 
@@ -64,7 +65,14 @@ class Baselines(NamedTuple):
 
 
 def own_design(name: str, chain: Chain, air: AirPlan | None = None) -> Offer:
-    return Offer(name, chain, partial(_scheme_design, name), air)
+    return Offer(name, chain, partial(_scheme_design, name), partial(_scheme_limit, name, chain), air)
+
+
+def _scheme_limit(name: str, chain: Chain, goal: Goal) -> float | None:
+    if not issubclass(scheme := schemes.load(name), CodedScheme) or (name == "dpc" and chain.stages > 1):
+        return None
+    theory_rate, limit_rate = scheme.ideal_rates(chain, goal)
+    return theory_rate if limit_rate is None else limit_rate
 
 
 def _scheme_design(name: str, chain: Chain, goal: Goal) -> Design:
@@ -153,7 +161,7 @@ def _best(brief: Brief, offers: Sequence[Offer]) -> Plan:
         offers = [offer for offer in offers if offer.name != schemes.HALF_DUPLEX]
     scores, lead, unit = _scores(brief, offers) if offers[1:] else ({}, 0, "")
     if not scores and is_auto:
-        raise InputError("no scheme has a positive rate on this chain; try a higher SNR or a longer block")
+        raise NoRate(f"no positive rate is left for any scheme's real codes at block {brief.goal.block}")
     half_duplex = [score for index, score in scores.items() if offers[index].name == schemes.HALF_DUPLEX]
     enough = max([max(scores.values(), default=0) - lead, *half_duplex])  # and never less than half duplex
     chosen = next((index for index, score in scores.items() if score >= enough), 0)
@@ -176,8 +184,14 @@ def _sustained_or_nothing(brief: Brief, offer: Offer) -> float:
 def choose(brief: Brief, offers: Sequence[Offer], baselines: Baselines) -> Plan:
     """The best offer's plan, with what the report sets beside it. Raises InputError if none carries anything."""
     with np.errstate(under="ignore"):  # whatever the user has set
-        plan = _best(brief, offers)
         same_power, same_energy = (_sustained_or_nothing(brief, offer) for offer in baselines)
+        try:
+            plan = _best(brief, offers)
+        except NoRate as error:
+            error.half_duplex_rate, error.half_duplex_boosted_rate = same_power, same_energy
+            limits = [limit for offer in offers if (limit := offer.limit(brief.goal)) is not None]
+            error.limit_rate = max(0.0, *limits) if limits else None
+            raise
     plan = structs.replace(plan, half_duplex_rate=same_power, half_duplex_boosted_rate=same_energy)
     if plan.scheme not in schemes.BUILT_IN:
         return plan

@@ -42,7 +42,7 @@ class HopFigures(TypedDict):
 
 
 def figures(planned_db: Sequence[float | None], tallies: Mapping[int, Tally]) -> list[HopFigures | None]:
-    """For each receiver from 1, or None if it decoded nothing.
+    """For each receiver from 1, or None if it has no decoder, or has yet to use it.
 
     >>> figures([None, 9.5], {2: Tally().plus(Reading(0.05, False)).plus(Reading(0.15, True))})
     [None, {'planned_margin_db': 9.5, 'margin_db': 10.0, 'suspect_words': 1}]

@@ -22,7 +22,7 @@ class Report(ReportFields, frozen=True, kw_only=True):
 
     >>> import twinhop
     >>> report = twinhop.simulate(twinhop.Scenario(stages=1, block=1024, messages=10))
-    >>> report.messages_sent, report.sustained_rate > report.half_duplex_rate
+    >>> report.messages_sent, report.delivered_rate > report.half_duplex_rate
     (10, True)
     """
 

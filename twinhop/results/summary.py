@@ -1,6 +1,7 @@
 """A report as a few lines of text."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from twinhop.results.fields import ReportFields
@@ -28,34 +29,6 @@ def receiver_name(report: ReportFields, receiver: int) -> str:
     return "the destination" if receiver > report.stages else f"stage {receiver}"
 
 
-def _over_half_duplex(report: ReportFields) -> str:
-    if not report.half_duplex_rate:
-        return "it has no positive rate here"
-    if not report.messages_sent or report.scheme == "hd":
-        return ""
-    delivered = 1 - (report.messages_lost + report.messages_wrong) / report.messages_sent
-    gain = (report.sustained_rate or 0) * delivered / report.half_duplex_rate
-    return f"after its losses, this run sustains {gain:.2f} times as much"
-
-
-def _other_theory(report: ReportFields) -> str:
-    """The theory shown is that of the design that ran. Where `twinhop rates` lists another, say so."""
-    if report.theory_rate is None or abs((report.limit_rate or 0) - report.theory_rate) <= 5e-4:
-        return ""
-    if _is_real_air(report):
-        return (
-            f"this design with ideal codes, on the measured air; on ideal air the scheme has {report.theory_rate:.3f}"
-        )
-    other = {
-        "cof-p": "the paper's power rules give",
-        "af": "without noise prediction it is",
-        "mixed": "the best mix gives",
-    }
-    return (
-        f"this design with ideal codes; {other.get(report.scheme, 'the scheme itself lists')} {report.theory_rate:.3f}"
-    )
-
-
 def percent(share: float) -> str:
     """Never 0% or 100% unless it is.
 
@@ -76,38 +49,59 @@ def interval(low: float, high: float) -> str:
     return f"{percent(low if low > high / 1e4 else 0)} to {percent(high if 1 - high > (1 - low) / 1e4 else 1)}"
 
 
-def rates(report: ReportFields) -> list[Rate]:
-    """From the bound down to what was measured, and last the same codes in ordinary half duplex."""
-    rows = [Rate("upper bound", report.upper_rate)]
-    if report.limit_rate is not None:
-        rows.append(Rate("theory", report.limit_rate, _other_theory(report)))
+def _delivered(report: ReportFields) -> Rate:
+    """Reports of earlier releases have only the goodput."""
+    if report.delivered_rate is None:
+        return Rate("goodput", report.goodput, "delivered, over all slots of the run", measured=True)
+    return Rate("delivered rate", report.delivered_rate, measured=True)
+
+
+def _half_duplex(report: ReportFields) -> Iterator[Rate]:
+    baselines = {
+        "half duplex, same power": report.half_duplex_rate,
+        "half duplex, equal energy": report.half_duplex_boosted_rate,
+    }
+    for label, rate in baselines.items():
+        if rate == 0:
+            yield Rate(label, rate, "no code fits")
+        elif rate and report.messages_sent and report.delivered_rate is not None:
+            yield Rate(label, rate, f"planned; this run delivered {report.delivered_rate / rate:.2f} times as much")
+        elif rate:
+            yield Rate(label, rate, "planned")
+
+
+def _planned(report: ReportFields) -> Rate:
     if report.sustained_rate is None or report.sustained_rate == report.rate:
-        rows.append(Rate("payload rate", report.rate, measured=True))
-    else:
-        remark = f"a payload rate of {report.rate:.3f}, less the rests" + " and changes of plan" * (
-            "plans;" in report.note
-        )
-        rows.append(Rate("sustained rate", report.sustained_rate, remark, measured=True))
-    rows.append(
-        Rate(
-            "goodput",
-            report.goodput,
-            f"over this run, with the slots that {'sound and ' * _is_real_air(report)}fill the chain",
-            measured=True,
-        )
-    )
-    if report.half_duplex_rate is not None:
-        rows.append(Rate("half duplex", report.half_duplex_rate, _over_half_duplex(report)))
-    return rows
+        return Rate("planned rate", report.rate, "if nothing is lost")
+    return Rate("planned rate", report.sustained_rate, f"if nothing is lost; {report.rate:.3f} without the idle slots")
+
+
+def _other_theory(report: ReportFields) -> str:
+    """The theory shown is that of the design that ran. Where `twinhop rates` lists another, say so."""
+    if report.theory_rate is None or abs((report.limit_rate or 0) - report.theory_rate) <= 5e-4:
+        return "theory"
+    if _is_real_air(report):
+        return f"theory for the measured links; {report.theory_rate:.3f} on ideal air"
+    other = {"cof-p": "with the paper's power rules", "af": "without noise prediction", "mixed": "with the best mix"}
+    return f"theory; {report.theory_rate:.3f} {other.get(report.scheme, 'by the formula of the scheme')}"
+
+
+def rates(report: ReportFields) -> list[Rate]:
+    """What arrived, then ordinary relaying, and then the plan and the theory above it."""
+    rows = [_delivered(report), *_half_duplex(report), _planned(report)]
+    if report.limit_rate is not None:
+        rows.append(Rate("with ideal codes", report.limit_rate, _other_theory(report)))
+    bound = "theory for flat links of the mean gain" if _is_real_air(report) else "theory"
+    return [*rows, Rate("upper bound", report.upper_rate, bound)]
 
 
 def _weakest_hop(report: ReportFields) -> str:
     if not (report.hops and report.weakest_hop and (hop := report.hops[report.weakest_hop - 1])):
         return ""
-    text = f"{report.weakest_hop}, into {receiver_name(report, report.weakest_hop)}: "
-    text += f"margin {hop['margin_db']:.2f} dB (planned {hop['planned_margin_db']:.2f})"
-    unmeasured = report.hops.count(None)
-    return text + (f"; {unmeasured} of {len(report.hops)} hops measured none" if unmeasured else "")
+    text = f"hop {report.weakest_hop}, into {receiver_name(report, report.weakest_hop)}: "
+    text += f"decoding margin {hop['margin_db']:.2f} dB (planned {hop['planned_margin_db']:.2f})"
+    decoding = len(report.hops) - report.hops.count(None)
+    return text + f"; {decoding} of {len(report.hops)} hops end in a decoder" * (decoding < len(report.hops))
 
 
 def _suspect_words(report: ReportFields) -> str:
@@ -115,20 +109,25 @@ def _suspect_words(report: ReportFields) -> str:
     return ", ".join(f"{count} on hop {receiver}" for receiver, count in counts.items() if count)
 
 
+def _latency(report: ReportFields) -> str:
+    if not (slots := report.latency_slots):
+        return ""
+    median, most = (f" ({value:.4g} ms)" for value in report.latency_ms.values()) if report.latency_ms else ("", "")
+    return f"median {slots['median']} slots{median}, at most {slots['most']}{most}"
+
+
 def facts(report: ReportFields) -> list[tuple[str, str]]:
-    latency, in_ms = report.latency_slots, report.latency_ms
     rows = [
         ("messages", f"{report.messages_sent} sent, {report.messages_lost} lost, {report.messages_wrong} wrong"),
         ("loss", f"{percent(report.loss)} (95% interval {interval(report.loss_low, report.loss_high)})"),
         ("relays", ", ".join(report.relays or []) if report.scheme == "mixed" else ""),
         ("weakest hop", _weakest_hop(report)),
-        ("suspect words", _suspect_words(report)),
-        ("latency in slots", f"median {latency['median']}, most {latency['most']}" if latency else ""),
-        ("latency in ms", f"median {in_ms['median']:.4g}, most {in_ms['most']:.4g}" if in_ms else ""),
-        ("slots", f"{report.slots}, at {report.slots_per_second:.0f} a second"),
-        ("highest power", f"{max(report.tx_power.values(), default=0):.3f} of the limit"),
+        ("likely decoding errors", _suspect_words(report)),
+        ("latency", _latency(report)),
+        ("highest transmit power", f"{max(report.tx_power.values(), default=0):.3f} of the limit"),
+        ("emulated", f"{report.slots} slots, at {report.slots_per_second:.0f} a second"),
         ("design", report.note),
-        ("digest", report.digest),
+        ("digest of what arrived", report.digest),
     ]
     return [(label, text) for label, text in rows if text]
 
@@ -138,13 +137,13 @@ def in_mbps(report: ReportFields, rate: float) -> str:
     if not report.sample_rate_hz:
         return ""
     speed = rate * report.sample_rate_hz / 1e6
-    return f"{speed:.0f} Mbit/s" if speed >= 1000 else f"{speed:#.4g} Mbit/s"
+    return f"{speed:.0f} Mbit/s" if speed >= 1000 or not speed else f"{speed:#.4g} Mbit/s"
 
 
 def lines(report: ReportFields) -> list[tuple[str, str]]:
     rows = []
     for rate in rates(report):
-        figures = ", ".join(filter(None, (f"{rate.value:.3f} bit a sample", in_mbps(report, rate.value))))
+        figures = ", ".join(filter(None, (f"{rate.value:.3f} bits per sample", in_mbps(report, rate.value))))
         rows.append((rate.label, figures + (f" ({rate.remark})" if rate.remark else "")))
     return rows + facts(report)
 

@@ -45,6 +45,11 @@ class AmplifyForward(CodedScheme):
         self._covariance = 0 * identity
 
     @classmethod
+    def ideal_rates(cls, chain: Chain, goal: Goal) -> tuple[float, float | None]:
+        theory = amplifiers(chain)
+        return theory.plain_rate, theory.predicted_rate
+
+    @classmethod
     def design(cls, chain: Chain, goal: Goal) -> Design:
         theory = amplifiers(chain)
         code = fit_code(goal, lambda _: (Hop(theory.predicted_rate, REST_EVERY - 1),), list_decoding=True)

@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
+from twinhop.model.chain import Chain
+from twinhop.model.plan import Goal
 from twinhop.schemes.base import Scheme
 from twinhop.schemes.words import Words
 from twinhop.theory.equations import Equation, norm
@@ -15,6 +17,11 @@ average, so these schemes use the list decoder at either effort."""
 class CodedScheme(Scheme):
     words: Words
     kinds: tuple[str, ...] | None = None
+
+    @classmethod
+    @abstractmethod
+    def ideal_rates(cls, chain: Chain, goal: Goal) -> tuple[float, float | None]:
+        """The design's `theory_rate` and `limit_rate`."""
 
     @abstractmethod
     def searches(self, receiver: int) -> Sequence[Equation]:

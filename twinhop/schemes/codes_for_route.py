@@ -114,7 +114,7 @@ class _Fitter:
 
 
 def codes_for_route(chains: Sequence[Chain], goal: Goal, route: Route, most_snr: MostSnr) -> Details:
-    """Raises InputError if the route leaves no positive rate."""
+    """Raises NoRate if the route leaves no positive rate."""
     return _Fitter(chains, goal, route).fit(most_snr)
 
 

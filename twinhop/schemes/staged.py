@@ -49,11 +49,6 @@ class StagedScheme(CodedScheme):
     def routes(cls, chain: Chain, goal: Goal) -> Sequence[Route]:
         """The kinds and amplitudes worth trying. The one that carries the most on real codes is taken."""
 
-    @classmethod
-    @abstractmethod
-    def ideal_rates(cls, chain: Chain, goal: Goal) -> tuple[float, float | None]:
-        """The design's `theory_rate` and `limit_rate`."""
-
     @staticmethod
     def most_snr(bin_rate: float) -> float:
         """The highest SNR at which a quantising stage is to be reached, given the rate of its bins."""

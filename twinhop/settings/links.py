@@ -1,12 +1,27 @@
 """From lists of links to the number of stages and the chain."""
 
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
+from operator import length_hint
+from typing import Any
 
 from twinhop.errors import InputError
 from twinhop.model.chain import Chain
 
 DEFAULT_STAGES = 3
 Links = tuple[complex, ...] | None
+
+
+def implied_stages(settings: Mapping[str, Any]) -> int | None:
+    """K by the first list among the settings, which may still be text.
+
+    >>> implied_stages({"gains": "1, 0.5"}), implied_stages({"relays": ["cof", "df"]}), implied_stages({})
+    (1, 2, None)
+    """
+    for key, beyond_stages in (("gammas", 0), ("gains", 1), ("distances_m", 1), ("relays", 0)):
+        if (listed := settings.get(key)) is not None:
+            listed = listed.split(",") if isinstance(listed, str) else listed
+            return length_hint(listed) - beyond_stages
+    return None
 
 
 def count_stages(

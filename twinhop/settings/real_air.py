@@ -83,5 +83,6 @@ def check(air: RealAir, block: int) -> None:
         )
     if air.offset_ppm > (most := 1e6 * MOST_OFFSET / 2 * air.sample_rate_hz / air.carrier_hz):
         raise InputError(
-            f"offset_ppm = {air.offset_ppm:g} is past what the modem searches: {most:.3g} at this carrier and rate"
+            f"offset_ppm = {air.offset_ppm:g} is past what the modem searches: {most:.3g} "
+            f"with carrier_hz = {air.carrier_hz:g} and sample_rate_hz = {air.sample_rate_hz:g}"
         )

@@ -14,10 +14,11 @@ from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.model.shards import Shards
 from twinhop.modem.waveform import waveform
 from twinhop.schemes.stages import STAGES
-from twinhop.settings import link_budget, names, scenario_file, values
+from twinhop.settings import link_budget, migrations, names, scenario_file, values
 from twinhop.settings import real_air as air_settings
-from twinhop.settings.links import DEFAULT_STAGES, count_stages, make_chain
+from twinhop.settings.links import DEFAULT_STAGES, count_stages, implied_stages, make_chain
 from twinhop.settings.real_air import RealAir
+from twinhop.settings.units import unit_slips
 from twinhop.settings.values import read_setting
 
 MOST_STAGES = 128
@@ -152,10 +153,19 @@ class Scenario:
         for key, field in SETTINGS.items():
             value = getattr(self, key) if key in given else field.default
             self._set(key, None if value is None else read_setting(key, field.metadata["read"], value))
-        self._resolve_budget(given)
-        self._resolve_links()
-        self._resolve_traffic()
-        self._resolve_air()
+        slips = unit_slips(vars(self))
+        try:
+            self._resolve_budget(given)
+            self._resolve_links()
+            self._resolve_traffic()
+            self._resolve_air()
+            self._check()
+        except InputError as error:
+            if slips:  # the true cause may be a setting that the refusal does not name
+                error.args = (". ".join([str(error), *(f"Note that {slip}" for slip in slips.values())]),)
+            raise
+
+    def _check(self) -> None:
         if max(self.chain.hop_snrs()) > 10 ** (MOST_SNR_DB / 10) * 1.0001:
             raise InputError(f"snr_db and gains put a hop above {MOST_SNR_DB} dB, the most that samples can hold")
         if self.rate is not None and round(self.rate * self.slot_samples / 8) < 1:
@@ -179,6 +189,7 @@ class Scenario:
         for key, default in link_budget.DEFAULTS.items():
             self._set(key, getattr(self, key) if key in given else default)
         stages = count_stages(self.stages, self.distances_m, self.gammas, MOST_STAGES, self.relays, "distances_m")
+        self._set("stages", stages)  # equal distances leave no list of gains to count them by
         known: dict[str, Any] = vars(self) | {"distances_m": self.distances_m or (self.distance_m,) * (stages + 1)}
         for key, value in (
             link_budget.LinkBudget(*map(known.__getitem__, link_budget.LinkBudget._fields)).links().items()
@@ -296,7 +307,8 @@ def require_scenario(given: object) -> Scenario:
 
 def read_settings(path: Path) -> dict[str, Any]:
     """All that a scenario file holds: settings, command keys and the sweep's lists."""
-    return scenario_file.read(path, {key: field.metadata["read"] for key, field in SETTINGS.items()} | COMMAND_KEYS)
+    readers = {key: field.metadata["read"] for key, field in SETTINGS.items()} | COMMAND_KEYS
+    return migrations.migrated(scenario_file.read(path, readers), path)
 
 
 def _only_real(settings: dict[str, Any]) -> list[str]:
@@ -312,4 +324,7 @@ def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
         dropped.add("relays")
     if str(changes.get("air")).strip().lower() == "ideal":
         dropped.update(_only_real(settings | changes))
-    return {key: value for key, value in settings.items() if key not in dropped} | changes
+    result = {key: value for key, value in settings.items() if key not in dropped} | changes
+    if "stages" not in result and implied_stages(result) is None and (stages := implied_stages(settings)):
+        result["stages"] = stages  # the chain keeps its length when one value replaces the list that gave it
+    return result

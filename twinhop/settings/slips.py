@@ -1,42 +1,89 @@
 """Settings that are allowed, but more likely a slip than meant."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
 
+from twinhop import schemes
+from twinhop.errors import InputError
 from twinhop.model.schedule import Schedule
+from twinhop.settings import real_air
+from twinhop.settings.profiles import PROFILES
 from twinhop.settings.scenario import Scenario
+from twinhop.settings.units import unit_slips
 
 log = logging.getLogger(__name__)
 
-
-def decibel_slips(**lists: Sequence[complex] | None) -> Iterator[str]:
-    for key, listed in lists.items():
-        if listed and not any(value.imag for value in listed) and (least := min(value.real for value in listed)) < 0:
-            yield (
-                f"{key} are amplitudes, not dB: {least:g} means {-least:g} at 180 degrees. "
-                f"{least:g} dB is the amplitude {10 ** (least / 20):.3g}; write {least:g}dB for that"
-            )
+Axes = Mapping[str, Sequence[Any]]
+"""The values that a sweep gives each setting that it varies."""
 
 
-def _idle_jams(scenario: Scenario) -> Iterator[str]:
+def _idle_jams(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
     schedule = Schedule(scenario.stages)
-    positions = schedule.positions
-    last_slot = scenario.messages and 2 * scenario.messages + scenario.stages  # even with a rest after each message
+    positions, messages = schedule.positions, scenario.messages
+    end_is_known = scenario.air == "ideal" and not {"messages", "stages", "air"} & {*swept}
     for name, slot in sorted(scenario.jams):
         if (listener := schedule.listener(positions[name], slot)) != name:
             yield f"jam {name}:{slot} has no effect: in that slot {listener} listens"
-        elif last_slot and slot > last_slot:
-            yield f"jam {name}:{slot} has no effect: {scenario.messages} messages end before that slot"
+        elif end_is_known and messages and slot > 2 * messages + scenario.stages:  # even at half duplex
+            yield f"jam {name}:{slot} has no effect: {messages} messages end before that slot"
 
 
-def _slips(scenario: Scenario) -> Iterator[str]:
-    yield from decibel_slips(gains=scenario.gains, gammas=scenario.gammas)
-    if scenario.errors and scenario.messages and scenario.errors > scenario.messages:
-        yield f"errors = {scenario.errors} has no effect, since messages = {scenario.messages} ends the run first"
-    if idle := list(_idle_jams(scenario)):
+def _idle_settings(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
+    profile = PROFILES.get(scenario.multipath or "")
+    # the setting, its value when left alone, the settings that can make it idle, whether they do, and how
+    rules: list[tuple[str, Any, set[str], Any, str]] = [
+        (
+            "errors",
+            None,
+            {"errors", "messages"},
+            (scenario.errors or 0) > (scenario.messages or 0),
+            f"messages = {scenario.messages} ends the run first",
+        ),
+        (
+            "delay_spread_ns",
+            real_air.DEFAULTS["delay_spread_ns"],
+            {"multipath", "air"},
+            scenario.air == "real" and not (profile and profile.delays),
+            "it scales a TDL profile, and this multipath is not one",
+        ),
+        (
+            "margin_db",
+            0,
+            {"scheme"},
+            scenario.rate is not None and not schemes.own_names(scenario.scheme, None),
+            "a forced rate keeps whatever margin it leaves",
+        ),
+        ("back_leakage", 0, {"stages"}, scenario.stages == 1, "a chain of one stage has no next stage"),
+        ("phase_error_deg", 0, {"air"}, scenario.air == "real", "on real air every link has an unknown phase anyway"),
+    ]
+    for key, default, causes, is_idle, reason in rules:
+        if is_idle and causes.isdisjoint(swept) and (key in swept or getattr(scenario, key) != default):
+            yield f"{key}{'' if key in swept else f' = {getattr(scenario, key):g}'} has no effect, since {reason}"
+    if idle := list(_idle_jams(scenario, swept)):
         yield idle[0] + (f"; nor have {len(idle) - 1} more" if idle[1:] else "")
 
 
-def warn_of_slips(scenario: Scenario) -> None:
-    for slip in _slips(scenario):
+def _file_remarks(scenario: Scenario, files: Sequence[str | None]) -> Iterator[str]:
+    for file in files:
+        with suppress(InputError):  # whoever runs it says so
+            if air := scenario.replace(multipath=file).real_air:
+                yield from (f"{file} {remark}" for remark in real_air.measured_responses(air).remarks)
+
+
+def _slips(scenario: Scenario, axes: Axes) -> Iterator[str]:
+    units = unit_slips(scenario.settings())
+    for key, listed in axes.items():
+        for value in listed:
+            units = unit_slips({key: value}) | units
+    yield from units.values()
+    yield from _idle_settings(scenario, axes)
+    files = axes.get("multipath", [scenario.multipath])
+    yield from _file_remarks(scenario, [file for file in files if file and file not in PROFILES])
+
+
+def warn_of_slips(scenario: Scenario, axes: Axes | None = None) -> None:
+    """With a sweep's `axes`, a setting counts as idle only if it is so at every point."""
+    for slip in _slips(scenario, axes or {}):
         log.warning("%s", slip)

@@ -79,7 +79,7 @@ def real(low: float, high: float, unit: str = "") -> Reader[float]:
 
     def read(value: Any) -> float:
         if not low <= (number := _number(value, unit)) <= high:
-            raise ValueError(f"expected a number from {low:g} to {high:g}")
+            raise ValueError(f"expected a number from {low:g} to {high:g}{f' {unit}' if unit.isalpha() else ''}")
         return number
 
     return read

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from twinhop.errors import InputError, RunError
-from twinhop.study import own_code
+from twinhop.study.inputs import Inputs, Point
 from twinhop.study.journal import Row
 from twinhop.version import VERSION
 
@@ -26,7 +26,7 @@ def _explain(client: Any, scheduler: str, problem: str) -> RunError:
     return RunError(f"the Dask cluster of the scheduler at {scheduler} could not run a point: {problem}")
 
 
-def run(points: list[dict[str, Any]], scheduler: str) -> Generator[tuple[dict[str, Any], Row], None, None]:
+def run(points: list[Point], inputs: Inputs, scheduler: str) -> Generator[tuple[Point, Row], None, None]:
     try:
         import distributed
     except ImportError:
@@ -36,12 +36,12 @@ def run(points: list[dict[str, Any]], scheduler: str) -> Generator[tuple[dict[st
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
     with client:
-        classes = own_code.pack(points)
+        packed = client.submit(bytes, inputs.packed(points), pure=False)  # so that it travels once
         if not client.nthreads():
             print(f"twinhop: waiting for workers to join {scheduler}", file=sys.stderr)
         # The scheduler unpacks what it is sent, so our function goes by name, and a worker looks it up.
-        run_point = client.submit(pkgutil.resolve_name, "twinhop.study.runner:run_point", pure=False)
-        futures = {client.submit(operator.call, run_point, point, classes, pure=False): point for point in points}
+        run_point = client.submit(pkgutil.resolve_name, "twinhop.study.runner:run_packed", pure=False)
+        futures = {client.submit(operator.call, run_point, packed, point, pure=False): point for point in points}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 row = future.result()

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from twinhop.errors import InputError
 from twinhop.results.intervals import Loss, pooled_loss
 from twinhop.settings import link_budget
-from twinhop.study.grid import AXES
+from twinhop.study.grid import AXES, LISTS
 from twinhop.study.journal import Row
 
 Places = dict[Any, list[Row]]
@@ -18,15 +18,16 @@ _WORDS = {
     "scheme": ("scheme", ""),
     "stages": ("relay stages", ""),
     "snr_db": ("SNR", "dB"),
-    "gamma": ("interference γ", ""),
+    "gamma": ("inter-relay interference γ", ""),
+    "gamma2": ("γ² uniform on", ""),
     "distance_m": ("hop length", "m"),
     "power_dbm": ("transmit power", "dBm"),
     "antenna_gain_dbi": ("antenna gain", "dBi"),
     "noise_figure_db": ("noise figure", "dB"),
     "isolation_db": ("isolation", "dB"),
     "block": ("block length", "samples"),
-    "margin_db": ("margin", "dB"),
-    "rate": ("forced rate", "bit/sample"),
+    "margin_db": ("SNR reserve", "dB"),
+    "rate": ("forced rate", "bits per sample"),
     "errors": ("losses to stop at", ""),
     "gain_error_db": ("gain error", "dB"),
     "phase_error_deg": ("phase error", "degrees"),
@@ -74,35 +75,73 @@ def varied(rows: list[Row]) -> dict[str, list[Any]]:
     return {key: listed for key, listed in found.items() if len(listed) > 1}
 
 
-def curves(rows: list[Row], x_key: str | None = None) -> tuple[str, dict[str, Places]]:
-    """The x axis, and rows by curve and x. Seeds and drawn gammas share a place."""
-    pooled = ("seed", "gamma") if any(row.get("gamma2") for row in rows) else ("seed",)
-    axes = {key: listed for key, listed in varied(rows).items() if key not in pooled}
+def _is_known(row: Row) -> bool:
+    """Whether the point says anything about its chain. A failed one does not, nor does an impossible combination."""
+    return row["status"] == "ok" or (row["status"] == "refused" and row.get("upper_rate") is not None)
+
+
+def _is_pooled(row: Row, key: str) -> bool:
+    return key == "seed" or (key == "gamma" and bool(row.get("gamma2")))
+
+
+def _default_x(axes: dict[str, list[Any]]) -> str:
     numeric = [key for key, listed in axes.items() if not isinstance(listed[0], str)]
-    if x_key is None:
-        longest = max(numeric, key=lambda key: len(axes[key]), default=[*axes, "scheme"][0])
-        x_key = "snr_db" if "snr_db" in numeric else longest
-    elif x_key not in AXES:
-        raise InputError(f"x = {x_key!r}: expected a setting, such as {next(iter(axes), 'snr_db')}")
+    longest = max(numeric, key=lambda key: len(axes[key]), default=[*axes, "scheme"][0])
+    return "snr_db" if "snr_db" in numeric else longest
+
+
+def _label(row: Row, keys: list[str]) -> str:
+    given = {key: value for key in keys if (value := asked(row, key)) is not None and not _is_pooled(row, key)}
+    parts = [f"{_words(key)[0]} {typed(value)} {_words(key)[1]}".strip() for key, value in given.items()]
+    return ", ".join([row["asked_scheme"], *parts])
+
+
+def _grouped(rows: list[Row], x_key: str, keys: list[str]) -> dict[str, Places]:
     found: dict[str, Places] = defaultdict(lambda: defaultdict(list))
     for row in rows:
-        others = [key for key in axes if key not in (x_key, "scheme") and asked(row, key) is not None]
-        parts = [f"{_words(key)[0]} {typed(asked(row, key))} {_words(key)[1]}".strip() for key in others]
-        if (x := asked(row, x_key)) is not None:
-            found[", ".join([row["asked_scheme"], *parts])][x].append(row)
-    return x_key, {label: dict(sorted(places.items())) for label, places in found.items()}
+        if (x := row.get(f"asked_{x_key}", row.get(x_key))) is not None:
+            found[_label(row, keys)][x].append(row)
+    return {label: dict(sorted(places.items())) for label, places in found.items()}
+
+
+def _differs(series: dict[str, Places], key: str) -> bool:
+    """Whether any place holds rows that differ in this setting."""
+    return any(
+        len({typed(asked(row, key)) for row in rows if _is_known(row) and not _is_pooled(row, key)}) > 1
+        for places in series.values()
+        for rows in places.values()
+    )
+
+
+def curves(rows: list[Row], x_key: str | None = None) -> tuple[str, dict[str, Places]]:
+    """The x axis, and rows by curve and x. Only seeds and drawn gammas share a place, whatever rows are given."""
+    axes = {key: listed for key, listed in varied(rows).items() if not all(_is_pooled(row, key) for row in rows)}
+    if (x_key := x_key or _default_x(axes)) not in AXES:
+        raise InputError(f"x = {x_key!r}: expected a setting, such as {next(iter(axes), 'snr_db')}")
+    keys = [key for key in axes if key not in (x_key, "scheme")]
+    if any(x_key in link_budget.derived_keys(row) for row in rows):  # then x stands for the setting that gave it
+        causes = [key for key in keys if key in (*link_budget.KEYS, *link_budget.DEFAULTS)]
+        keys = [key for key in keys if key != max(causes, key=lambda cause: len(axes[cause]), default=None)]
+    if not (series := _grouped(rows, x_key, keys)) and rows:
+        raise InputError(f"x = {x_key!r}: no point of this sweep has that setting")
+    for key in (*AXES, *LISTS, "gamma2", "version"):
+        if key not in keys and _differs(series, key):
+            series = _grouped(rows, x_key, keys := [*keys, key])
+    return x_key, series
 
 
 def mean(rows: list[Row], key: str) -> float:
-    """A refused point carries nothing, so beside others it counts as 0."""
-    rows = [row for row in rows if row["status"] != "failed"]
-    return fmean(row.get(key) or 0 for row in rows) if any(row.get(key) is not None for row in rows) else math.nan
+    """Over the same rows as the delivered rate. If one of them lacks the figure, so does the place."""
+    found = [row.get(key) for row in rows if row["status"] != "failed"]
+    return fmean(each or 0 for each in found) if found and None not in found else math.nan
 
 
-def _delivered(row: Row) -> float:
-    """What a long run would deliver. Rows of 0.1.0 have only the goodput, which also pays for filling the chain."""
+def delivered(row: Row) -> float:
+    """A refused point delivers nothing. Rows of earlier releases give the nearest figure that they have."""
     if row["status"] != "ok":
         return 0
+    if row.get("delivered_rate") is not None:
+        return float(row["delivered_rate"])
     if row.get("sustained_rate") is None:
         return float(row["goodput"])
     return float(row["sustained_rate"] * (1 - (row["messages_lost"] + row["messages_wrong"]) / row["messages_sent"]))
@@ -110,12 +149,13 @@ def _delivered(row: Row) -> float:
 
 def plotted(rows: list[Row]) -> tuple[float, Loss | None]:
     """The rate and the loss at one place of a curve, from its seeds or draws."""
-    if not (ran := [Loss(row["loss"], row["loss_low"], row["loss_high"]) for row in rows if row["status"] == "ok"]):
+    if not any(map(_is_known, rows)):
         return math.nan, None
-    return fmean(_delivered(row) for row in rows if row["status"] != "failed"), pooled_loss(ran)
+    ran = [Loss(row["loss"], row["loss_low"], row["loss_high"]) for row in rows if row["status"] == "ok"]
+    return fmean(delivered(row) for row in rows if row["status"] != "failed"), pooled_loss(ran) if ran else None
 
 
 def rate_interval(rows: list[Row]) -> float:
     """Half the width of Student's 95% interval for the mean over seeds or draws; 0 for a single run."""
-    rates = [_delivered(row) for row in rows if row["status"] != "failed"]
+    rates = [delivered(row) for row in rows if row["status"] != "failed"]
     return float(stdtrit(len(rates) - 1, 0.975)) * stdev(rates) / math.sqrt(len(rates)) if rates[1:] else 0

@@ -9,6 +9,7 @@ from typing import Any
 from twinhop import theory
 from twinhop.model.chain import Chain
 from twinhop.study import style, tables
+from twinhop.study.curves import delivered
 from twinhop.study.journal import Row
 from twinhop.study.runner import Point
 
@@ -26,6 +27,7 @@ CURVES: dict[str, tuple[str, tuple[float, ...], float, str]] = {
     "af": ("af", (6, 1.5, 1, 1.5, 1, 1.5), 0.9, "AF"),
     "af_printed": ("af", (1, 4), 0.8, "AF as printed"),
     "hd": ("hd", (4, 4), 0.8, "half duplex"),
+    "hd_boosted": ("hd", (1, 3), 0.8, "half duplex, equal energy"),
 }
 _COLUMNS = (
     "upper",
@@ -73,7 +75,7 @@ class Figure:
         return list(range(1, 7)) if self.gamma2 else [step / 40 for step in range(161)]
 
     def theory_row(self, x: float) -> Row:
-        keys = [*_COLUMNS, "cof_p_printed", *([] if self.gamma2 else ["dpc"])]
+        keys = [*_COLUMNS, "cof_p_printed", *([] if self.gamma2 else ["dpc"]), "hd_boosted"]
         return {self.x_key: x} | {key: self.mean_rate(key, x) for key in keys}
 
     def runs(self, messages: int) -> dict[tuple[str, float], list[Point]]:
@@ -96,9 +98,9 @@ class Figure:
         }
 
     def measured_row(self, scheme: str, x: float, rows: list[Row]) -> Row:
-        """The sustained rate times the share that arrived. A refused run counts as rate 0."""
+        """A refused run counts as rate 0."""
         totals = {key: sum(row.get(key, 0) for row in rows) for key in ("messages_sent", "messages_lost")}
-        rate = fmean(row["sustained_rate"] * (1 - row["loss"]) if row["status"] == "ok" else 0 for row in rows)
+        rate = fmean(map(delivered, rows))
         return {"scheme": scheme, self.x_key: x, "delivered_rate": rate, "runs": len(rows), **totals}
 
     @style.own_look()
@@ -120,13 +122,13 @@ class Figure:
                 }
                 handles[key] = [*axes.plot(self.xs, [row[key] for row in curves], **look)]
         for index, scheme in enumerate(style.SCHEMES):
-            if own := [row for row in marks if row["scheme"] == scheme and row["messages_sent"]]:
+            if own := [row for row in marks if row["scheme"] == scheme]:
                 xs, ys = ([row[key] for row in own] for key in (self.x_key, "delivered_rate"))
                 look = style.looks(scheme, index, len(style.SCHEMES))[0]
                 handles[_MARKED.get(scheme, scheme)] += axes.plot(xs, ys, ls="", **look | {"ms": 0.8 * look["ms"]})
         labels = [CURVES[key][3] + " and DPC" * (key == "upper" and not self.gamma2) for key in handles]
         note = f"γ² uniform on ({self.gamma2[0]:g}, {self.gamma2[1]:g})" if self.gamma2 else "one stage"
-        note = f"SNR {self.snr_db:g} dB, {note}" + "\nlines: theory; marks: measured" * bool(marks)
+        note = f"SNR {self.snr_db:g} dB, {note}" + "\nlines: ideal codes; marks: delivered by real codes" * bool(marks)
         axes.set_ylim(bottom=0)
         style.add_legend(figure, note, ([tuple(each) for each in handles.values()], labels))
         style.save(figure, folder, self.name)

@@ -7,19 +7,24 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from twinhop.errors import InputError
 from twinhop.host import outputs
 from twinhop.host.claims import Claim
 from twinhop.settings.scenario import Scenario
-from twinhop.study.own_code import Fingerprints
+from twinhop.study.inputs import Inputs
 from twinhop.version import VERSION
 
 FORMAT = 1
 FILE = "journal.jsonl"
 Row = dict[str, Any]
-Key = tuple[str, str, str]
+
+
+class Key(NamedTuple):
+    version: str
+    point: str
+    inputs: str
 
 
 @lru_cache(maxsize=1024)
@@ -31,7 +36,7 @@ def _spelled_out(point: str) -> str:
 
 
 def _key(version: str, point: dict[str, Any], inputs: str) -> Key:
-    return str(version), _spelled_out(json.dumps(point, sort_keys=True)), str(inputs)
+    return Key(str(version), _spelled_out(json.dumps(point, sort_keys=True)), str(inputs))
 
 
 def entries(lines: Iterable[bytes], path: Path) -> Iterator[tuple[Key, Row]]:
@@ -52,7 +57,7 @@ class Journal:
 
     def __init__(self, folder: Path, writes: Collection[outputs.Kind] = ()) -> None:
         """It claims the folder, and refuses one where the user has files of the kinds that the caller `writes`."""
-        self._inputs = Fingerprints()
+        self.inputs = Inputs()
         with ExitStack() as stack:
             stack.enter_context(closing(Claim(folder, "sweep", secrets.token_hex(8))))
             outputs.refuse_to_overwrite(folder, [outputs.JOURNAL, *writes])
@@ -65,10 +70,14 @@ class Journal:
             self._resources = stack.pop_all()
 
     def get(self, point: dict[str, Any]) -> Row | None:
-        return self._rows.get(_key(VERSION, point, self._inputs.of(point)))
+        return self._rows.get(_key(VERSION, point, self.inputs.fingerprint(point)))
+
+    def count_others(self, points: Iterable[dict[str, Any]]) -> int:
+        """How many finished points are not among these."""
+        return len({key.point for key in self._rows} - {_key(VERSION, point, "").point for point in points})
 
     def add(self, point: dict[str, Any], row: Row) -> None:
-        inputs = self._inputs.of(point)
+        inputs = self.inputs.fingerprint(point)
         entry = {"format": FORMAT, "version": VERSION, "point": point, "inputs": inputs, "row": row}
         self._file.write(json.dumps(entry).encode() + b"\n")
         self._file.flush()

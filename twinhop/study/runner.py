@@ -5,22 +5,26 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from contextlib import closing, contextmanager, redirect_stdout
+from contextlib import closing, contextmanager
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
 from tqdm import tqdm
 
+from twinhop.engine.refusals import refused_rates
 from twinhop.engine.simulation import simulate_quietly
 from twinhop.errors import InputError, RunError, SchemeError
+from twinhop.host import faults
 from twinhop.results.report import FORMAT
 from twinhop.settings import values
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.values import read_setting
-from twinhop.study import cluster, own_code
+from twinhop.study import cluster
 from twinhop.study.grid import ONLY_FOR_PROCESSES
+from twinhop.study.inputs import Inputs
 from twinhop.study.journal import Journal, Row
 from twinhop.study.tables import NOT_SCALAR
 from twinhop.version import VERSION
@@ -29,22 +33,45 @@ Point = dict[str, Any]
 Results = Generator[tuple[Point, Row], None, None]
 
 
-def run_point(point: Point, classes: Iterable[bytes] = ()) -> Row:
-    """The point's settings, its report's scalar fields, and a status: ok, refused or failed."""
-    own_code.unpack(classes)
+def _asked(point: Point) -> Row:
     row: Row = {"format": FORMAT, "version": VERSION, **point, "asked_scheme": point.get("scheme", "cof")}
     row["asked_rate"] = row.pop("rate", None)
+    return row | {"asked_relays": point.get("relays")}
+
+
+def run_point(point: Point) -> Row:
+    """The point's settings, its report's scalar fields, and a status: ok, refused or failed."""
+    row, scenario = _asked(point), None
     try:
         scenario = Scenario(**point)
         row |= {key: value for key, value in scenario.settings().items() if key not in ("rate", *ONLY_FOR_PROCESSES)}
-        with redirect_stdout(sys.stderr):
-            report = simulate_quietly(scenario)
+        report = simulate_quietly(scenario)
     except (RunError, SchemeError) as error:  # the point itself may be fine, so it is tried again next time
         return row | {"status": "failed", "failure": str(error)}
     except InputError as error:
-        return row | {"status": "refused", "failure": str(error)}
+        known = (
+            {"snr_db": scenario.snr_db, "gamma": scenario.gamma, **refused_rates(scenario, error)} if scenario else {}
+        )
+        return row | known | {"status": "refused", "failure": str(error)}
     scalars = {key: value for key, value in report.to_dict().items() if key not in NOT_SCALAR}
     return row | scalars | {"status": "ok", "highest_power": max(report.tx_power.values())}
+
+
+def _run_with(inputs: Inputs, point: Point) -> Row:
+    try:
+        with inputs.in_place(point) as here:
+            row = run_point(here)
+    except OSError as error:
+        return _asked(point) | {"status": "failed", "failure": faults.ending(error)}
+    if here == point:
+        return row
+    failure = row["failure"] and row["failure"].replace(here["multipath"], point["multipath"])
+    return row | {"multipath": point["multipath"], "failure": failure}
+
+
+def run_packed(inputs: bytes, point: Point) -> Row:
+    """In a worker."""
+    return _run_with(cloudpickle.loads(inputs), point)
 
 
 def _follow_parent() -> None:
@@ -70,15 +97,15 @@ def _plain_births() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _locally(points: list[Point], workers: int) -> Results:
+def _locally(points: list[Point], inputs: Inputs, workers: int) -> Results:
     if workers == 1:
-        yield from ((point, run_point(point)) for point in points)
+        yield from ((point, _run_with(inputs, point)) for point in points)
         return
-    classes, others = own_code.pack(points), set(multiprocessing.active_children())
+    packed, others = inputs.packed(points), set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
     try:
         with _plain_births():
-            futures = {pool.submit(run_point, point, classes): point for point in points}
+            futures = {pool.submit(run_packed, packed, point): point for point in points}
         for future in as_completed(futures):
             yield futures[future], future.result()
     except BrokenExecutor:
@@ -96,9 +123,17 @@ def read_workers(text: Any) -> int:
 
 def run_points(points: list[Point], journal: Journal, workers: int, scheduler: str | None = None) -> list[Row]:
     """Run the points that the journal lacks, and return all their rows in order. Failed ones are tried again."""
+    inputs = journal.inputs
+    for point in points:
+        if not journal.get(point) and inputs.lacks_file(point):
+            journal.add(point, run_point(point))
     missing = [point for point in points if (journal.get(point) or {}).get("status") not in ("ok", "refused")]
     if missing:
-        results = cluster.run(missing, scheduler) if scheduler else _locally(missing, min(workers, len(missing)))
+        results = (
+            cluster.run(missing, inputs, scheduler)
+            if scheduler
+            else _locally(missing, inputs, min(workers, len(missing)))
+        )
         pace = 0.1 if sys.stderr.isatty() or "ipykernel" in sys.modules else 10
         bar = tqdm(
             total=len(points),

@@ -28,7 +28,10 @@ def table(rows: list[Row], shown: int | None = None) -> dict[str, Any]:
     varied = list(curves.varied(rows))
     return {
         "varied": varied,
-        "rows": [([curves.typed(curves.asked(row, key)) for key in varied], row) for row in rows[:shown]],
+        "rows": [
+            ([curves.typed(curves.asked(row, key)) for key in varied], curves.delivered(row), row)
+            for row in rows[:shown]
+        ],
     }
 
 
@@ -59,7 +62,7 @@ class Study:
             return cls(tables.read_results(results))
         try:
             with (path / journal.FILE).open("rb") as lines:
-                return cls(dict(journal.entries(lines, path / journal.FILE)).values())
+                return cls({key.point: row for key, row in journal.entries(lines, path / journal.FILE)}.values())
         except OSError as error:
             raise blame(f"found no sweep's results in {path}", error) from None
 

@@ -37,7 +37,7 @@ DASHES: list[tuple[float, ...]] = [
     (6, 1.5, 1, 1.5, 1, 1.5),
 ]
 _IN_TURN = ("cof", "df", "qmf", "af", "mixed", "dpc", "cof-p", "qmf-n")  # for curves that are not a scheme alone
-RATE_LABEL = "Rate (bit per complex sample)"
+RATE_LABEL = "Rate (bits per complex sample)"
 COLUMN_INCHES, MOST_LABELS = 3.5, 40
 _TRUE_TYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 _PRINT = {"font.size": 8, "legend.fontsize": 7, "legend.title_fontsize": 7, "axes.linewidth": 0.6}

@@ -1,5 +1,6 @@
 """A sweep's two plots: rate, and loss."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,15 +10,43 @@ from twinhop.study.journal import Row
 from twinhop.study.plotting import Axes, MaxNLocator, NullLocator
 
 Series = dict[str, Places]
+Curve = dict[Any, float]
+_REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
+    "upper_rate": ("upper bound", {"ls": "-", "lw": 0.5, "marker": "_", "ms": 3, "mew": 0.5}),
+    "half_duplex_rate": ("half duplex, same power", {"ls": ":", "lw": 1, "marker": "+", "ms": 3, "mew": 0.7}),
+    "half_duplex_boosted_rate": (
+        "half duplex, equal energy",
+        {"ls": ":", "lw": 1, "marker": "x", "ms": 2.5, "mew": 0.7},
+    ),
+}
+_SAME_BITS = 0.02  # on real air, each scheme's radios measure the same links a little differently
 
 
-def _half_duplex_curves(series: Series) -> list[list[tuple[Any, float]]]:
-    """Each different one once. It depends on neither the scheme nor gamma, so refused points are left out."""
-    found = set()
-    for places in series.values():
-        ran = {x: [row for row in rows if row.get("half_duplex_rate") is not None] for x, rows in places.items()}
-        found.add(frozenset((x, round(mean(rows, "half_duplex_rate"), 9)) for x, rows in ran.items() if rows))
-    return sorted(sorted(curve) for curve in found if curve and not any(curve < other for other in found))
+def _distinct(series: Series, key: str) -> list[tuple[Curve, str]]:
+    """Each different curve of this figure once, with the colour of the first series that has it."""
+    found: list[tuple[Curve, str]] = []
+    for index, (label, places) in enumerate(series.items()):
+        curve = {x: mean(rows, key) for x, rows in places.items()}
+        known = {x: y for x, y in curve.items() if not math.isnan(y)}
+        if known and not any(
+            all(abs(other.get(x, math.nan) - y) < _SAME_BITS for x, y in known.items()) for other, _ in found
+        ):
+            found.append((curve, style.looks(label, index, len(series))[0]["color"]))
+    return found
+
+
+def _references(axes: Axes, series: Series, rows: list[Row]) -> None:
+    """Grey if all curves share them."""
+    has_half_duplex = any(label.partition(",")[0] == "hd" for label in series)
+    for key, (label, look) in _REFERENCES.items():
+        label += " on flat links" * (key == "upper_rate" and any(row["air"] == "real" for row in rows))
+        found = [] if key == "half_duplex_rate" and has_half_duplex else _distinct(series, key)
+        grey = style.SCHEMES["hd"].colour
+        for curve, colour in found:
+            own = {"color": colour, "alpha": 0.6} if found[1:] else {"color": grey, "label": label}
+            axes.plot(list(curve), list(curve.values()), zorder=1, **look, **own)
+        if found[1:]:
+            axes.plot([], [], color=grey, label=label, **look)
 
 
 def _rates(axes: Axes, series: Series, rows: list[Row]) -> str:
@@ -30,22 +59,19 @@ def _rates(axes: Axes, series: Series, rows: list[Row]) -> str:
             axes.errorbar(xs, rates, bars, fmt="none", color=marks["color"], lw=0.7, capsize=marks["ms"] / 2)
         axes.plot(xs, rates, ls="", clip_on=False, **marks)
         axes.plot([], [], label=label, **lines | marks)
-    if not any(label.partition(",")[0] == "hd" for label in series):
-        for index, curve in enumerate(_half_duplex_curves(series)):
-            label = "" if index else "half duplex, planned"
-            axes.plot(
-                *zip(*curve, strict=True), color=style.SCHEMES["hd"].colour, ls=":", lw=1, marker="+", ms=3, label=label
-            )
+    _references(axes, series, rows)
     axes.set_ylabel(style.RATE_LABEL)
     axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
     if len(hertz := {row.get("sample_rate_hz") for row in rows}) == 1 and (scale := (hertz.pop() or 0) / 1e6):
         right = axes.secondary_yaxis("right", (lambda rate: rate * scale, lambda speed: speed / scale))  # type: ignore[operator]
         right.set_ylabel("Rate (Mbit/s)")
     is_old = any(row["status"] == "ok" and row.get("sustained_rate") is None for row in rows)
-    note = f"marks: {'goodput' if is_old else 'sustained, after losses'}; lines: ideal codes"
-    return note + "\nbars: 95% interval of the mean" * any(
-        len(each) > 1 for places in series.values() for each in places.values()
-    )
+    notes = {
+        f"marks: {'goodput' if is_old else 'delivered'}; their lines: ideal codes": True,
+        "bars: 95% interval of the mean": any(each[1:] for places in series.values() for each in places.values()),
+        "a refused run delivers 0": any(row["status"] == "refused" and row["upper_rate"] for row in rows),
+    }
+    return "\n".join(note for note, applies in notes.items() if applies)
 
 
 def _losses(axes: Axes, series: Series, rows: list[Row]) -> str:
@@ -53,28 +79,15 @@ def _losses(axes: Axes, series: Series, rows: list[Row]) -> str:
     for index, (label, places) in enumerate(series.items()):
         marks, lines = style.looks(label, index, len(series))
         found = {x: loss for x, each in places.items() if (loss := plotted(each)[1])}
-        lossy = {x: loss for x, loss in found.items() if loss.share}
-        clean = {x: loss.high for x, loss in found.items() if not loss.share}
-        shares = [loss.share for loss in lossy.values()]
-        bars = [[abs(loss[end] - loss.share) for loss in lossy.values()] for end in (1, 2)]
-        axes.errorbar(list(lossy), shares, bars, fmt="none", color=marks["color"], lw=0.7, capsize=marks["ms"] / 2)
-        axes.plot(list(lossy), shares, label=label, **lines | marks)
-        if clean:
-            highs = list(clean.values())
-            axes.errorbar(
-                list(clean),
-                highs,
-                [high / 2 for high in highs],
-                uplims=True,
-                alpha=0.45,
-                lw=0.7,
-                ls="",
-                capsize=2,
-                **marks,
-            )
-        lowest = min([lowest, *shares, *clean.values()])
-    axes.set(ylabel="Share of messages lost", ylim=(lowest / 10, 1.3), yscale="log")
-    return "bars: 95% interval\npale arrows: none lost; the interval's upper end"
+        shares = [loss.share for loss in found.values()]
+        bars = [[abs(loss[end] - loss.share) for loss in found.values()] for end in (1, 2)]
+        axes.errorbar(list(found), shares, bars, fmt="none", color=marks["color"], lw=0.6, alpha=0.5)
+        axes.plot(list(found), shares, label=label, clip_on=False, **lines | marks)
+        lowest = min([lowest, *(loss.share or loss.high for loss in found.values())])
+    axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(lowest)), linscale=0.6)
+    axes.set(ylabel="Share of messages lost", ylim=(0, 1.3))
+    refusals = "\nrefused runs sent nothing and are left out" * any(row["status"] == "refused" for row in rows)
+    return f"bars: 95% interval{refusals}"
 
 
 PLOTS: dict[str, Callable[[Axes, Series, list[Row]], str]] = {"rate": _rates, "loss": _losses}
@@ -94,7 +107,7 @@ def draw(kind: str, rows: list[Row], x: str | None, axes: Axes) -> str:
             axes.xaxis.set_minor_locator(NullLocator())
     elif isinstance(xs[0], int):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if not any(row["status"] == "ok" for row in rows):
+    if not any(row["status"] == "ok" or (kind == "rate" and row["upper_rate"]) for row in rows):
         axes.set(xticks=[], yticks=[])
         return "no point ran"
     return note

@@ -19,7 +19,7 @@ from twinhop.settings.values import read_setting
 from twinhop.study import runner, style, sweep_plots, tables
 from twinhop.study.curves import typed
 from twinhop.study.grid import AXES, Grid, make_grid
-from twinhop.study.journal import Journal, Row
+from twinhop.study.journal import FILE, Journal, Row
 from twinhop.study.study import Study, counts, table
 from twinhop.version import VERSION
 
@@ -58,6 +58,14 @@ def run_grid(
     with ExitStack() as stack:
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="twinhop-")))
         journal = stack.enter_context(closing(Journal(folder, outputs.SWEEP)))
+        if others := journal.count_others(points):
+            log.warning(
+                "%s has %d points of earlier sweeps that this one does not ask for. They stay in %s, but results.csv "
+                "and the plots leave them out; list their values too, or use another folder",
+                folder,
+                others,
+                FILE,
+            )
         outputs.clear(folder, [*outputs.SWEEP, *outputs.RUN], spare=spare)
         try:
             runner.run_points(points, journal, workers, scheduler)

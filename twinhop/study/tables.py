@@ -27,7 +27,7 @@ NOT_SCALAR = ("gammas", "gains", "lost", "lost_slots", "tx_power", "hops", "late
 _LATER = [
     *("margin_db", "air", *DEFAULTS, "relays", "slot_samples", "sustained_rate", "half_duplex_rate", "weakest_hop"),
     *(*link_budget.KEYS, "sustained_mbps", "goodput_mbps", "gamma2"),
-    *("delivered_rate", "delivered_mbps", "half_duplex_boosted_rate"),
+    *("delivered_rate", "delivered_mbps", "half_duplex_boosted_rate", "asked_relays"),
 ]
 """These came after 0.1.0. They go last, so that its columns keep their places."""
 _ALL = ["status", *Report.__struct_fields__, "highest_power", "asked_scheme", "asked_rate", *AXES]
@@ -38,7 +38,7 @@ RESULT_COLUMNS = [
 ]
 _TEXT = ("status", "version", "scheme", "asked_scheme", "effort", "digest", "note", "failure", "air", "multipath")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_LISTS = ("gains", "gammas", "jam", "relays", "distances_m", "gamma2")
+_LISTS = ("gains", "gammas", "jam", "relays", "asked_relays", "distances_m", "gamma2")
 _WHOLE = (
     *("format", "stages", "block", "seed", "slots", "slot_samples", "weakest_hop"),
     *("messages", "errors", "messages_sent", "messages_lost", "messages_wrong"),
