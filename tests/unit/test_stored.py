@@ -7,39 +7,69 @@ import pytest
 import sigmf
 from support import ROOT
 
-from twinhop import InputError, Report, Scenario
+from twinhop import InputError, Report, Scenario, Study, simulate
 from twinhop.study import journal
 from twinhop.study.tables import RESULT_COLUMNS
 
-STORED = ROOT / "tests/stored/format1"
+FIRST, SECOND = ROOT / "tests/stored/format1", ROOT / "tests/stored/format1-0.2.0"
 
 
-def test_a_report_opens_whole():
-    stored = json.loads((STORED / "report.json").read_text())
-    assert Report.load(STORED / "report.json").to_dict().items() >= stored.items()
+@pytest.fixture(params=[FIRST, SECOND], ids=["0.1.0", "0.2.0"])
+def stored(request):
+    return request.param
+
+
+def entries(folder):
+    return [json.loads(line) for line in (folder / "journal.jsonl").read_text().splitlines()]
+
+
+def test_a_report_opens_whole(stored):
+    report, written = Report.load(stored / "report.json"), json.loads((stored / "report.json").read_text())
+    assert report.to_dict().items() >= written.items()
+    assert (report.delivered_rate, f"{report.goodput:.3f} bits" in report._repr_html_()) == (None, True)
 
 
 def test_a_scenario_opens_whole():
     links = {"gains": [1, 0.9j], "gammas": [0.5 + 0.5j]}
     expected = Scenario(scheme="df", block=256, messages=2, seed=3, jam=["relay1a:1"], **links)
-    assert Scenario.load(STORED / "scenario.toml") == expected
+    assert Scenario.load(FIRST / "scenario.toml") == expected
+    budget = {"distances_m": [150, 200, 180], "power_dbm": 20, "isolation_db": 88, "margin_db": 0.5}
+    expected = Scenario(air="real", scheme="mixed", relays="cof,qmf", block=1024, messages=3, seed=3, **budget)
+    assert Scenario.load(SECOND / "scenario.toml").settings().items() >= expected.settings().items()
 
 
-def test_a_sweeps_journal_opens_whole(tmp_path, monkeypatch):
-    entries = [json.loads(line) for line in shutil.copy(STORED / "journal.jsonl", tmp_path / "journal.jsonl").open()]
-    monkeypatch.setattr(journal, "VERSION", "0.1.0")
+def test_a_saved_run_whose_stages_did_not_follow_its_distances_still_gives_that_run(caplog):
+    report = simulate(Scenario.load(SECOND / "equal_distances.toml"))
+    assert (report.stages, report.snr_db) == (3, pytest.approx(22.7512, abs=1e-4))
+    assert "lists 2 distances, but Twinhop 0.2.0 ran it with 3 stages" in caplog.text
+
+
+def test_a_sweeps_journal_opens_whole(stored, tmp_path, monkeypatch):
+    shutil.copy(stored / "journal.jsonl", tmp_path)
+    monkeypatch.setattr(journal, "VERSION", entries(stored)[0]["version"])
     opened = journal.Journal(tmp_path)
     opened.close()
-    assert [opened.get(entry["point"])["status"] for entry in entries] == ["ok", "refused"]
+    assert [opened.get(entry["point"]) for entry in entries(stored)] == [entry["row"] for entry in entries(stored)]
 
 
-def test_a_sweep_still_writes_the_released_columns_in_their_places():
-    released = (STORED / "results.csv").read_text().partition("\n")[0].split(",")
+@pytest.mark.parametrize("file", ["results.csv", "journal.jsonl"])
+def test_a_sweeps_results_open_whole_and_can_be_drawn(stored, tmp_path, file):
+    shutil.copy(stored / file, tmp_path)
+    study = Study.load(tmp_path)
+    for row, entry in zip(study.rows, entries(stored), strict=True):
+        assert row.items() >= (entry["row"] | {"slots_per_second": row["slots_per_second"]}).items()
+    (ran,) = (row for row in study.rows if row["status"] == "ok")
+    assert any((ran["sustained_rate"] or ran["goodput"]) in line.get_ydata() for line in study.plot().axes[0].lines)
+    assert "refused" in study._repr_html_()
+
+
+def test_a_sweep_still_writes_the_released_columns_in_their_places(stored):
+    released = (stored / "results.csv").read_text().partition("\n")[0].split(",")
     assert RESULT_COLUMNS[: len(released)] == released
 
 
-def test_a_recording_opens_whole():
-    recording = sigmf.fromfile(STORED / "source.tx.sigmf-meta")
+def test_a_recording_opens_whole(stored):
+    recording = sigmf.fromfile(stored / "source.tx.sigmf-meta")
     assert recording.get_global_field("twinhop:format") == 1
     assert recording.read_samples().reshape(3, 256).any(axis=1).all()
 
