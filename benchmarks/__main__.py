@@ -19,6 +19,7 @@ NAMES = (
     "tunnel",
     "soak",
     "gaps",
+    "floor",
     "mixing",
     "platforms",
     "real_air",

@@ -61,7 +61,7 @@ def _line(key: tuple[str, int], group: list[Row]) -> str:
     gaps, (low, high) = [row["limit_rate"] - row["rate"] for row in group], _interval(key, group)
     lost, sent, wrong = (sum(row[f"messages_{what}"] for row in group) for what in ("lost", "sent", "wrong"))
     cells = [f"`{key[0]}`", key[1], len({(row["snr_db"], row["gamma"]) for row in group})]
-    cells += [f"{min(gaps):.3f} to {max(gaps):.3f}", f"{allowed_gap(*key):g}", f"{lost} of {sent}"]
+    cells += [f"{min(gaps):.3f} to {max(gaps):.3f}", f"{lost} of {sent}"]
     cells += [f"{low:.2%} to {high:.2%}", wrong, f"{max(row['highest_power'] for row in group):.3f}"]
     return f"| {' | '.join(map(str, cells))} |"
 
@@ -79,8 +79,8 @@ def main(options: Namespace) -> None:
         unsure = [key for key, group in groups.items() if _interval(key, group)[1] > 0.01]
         again = [point for point in points if (point["scheme"], point["stages"]) in unsure]
         add([point | {"seed": point["seed"] + len(points)} for point in again])
-    print("| Scheme | K | Points | Gap (bit) | Allowed | Lost | Loss, 95% interval | Wrong | Highest power |")
-    print("|---" * 9 + "|", *(_line(*each) for each in groups.items()), sep="\n")
+    print("| Scheme | K | Points | Gap (bits) | Lost | Loss, 95% interval | Wrong | Highest power |")
+    print("|---" * 8 + "|", *(_line(*each) for each in groups.items()), sep="\n")
     rows = [row for group in groups.values() for row in group]
     wide = [row for row in rows if row["limit_rate"] - row["rate"] > allowed_gap(row["scheme"], row["stages"])]
     show("runs past the allowed gap", len(wide), most=0)

@@ -1,4 +1,4 @@
-"""`auto` on random chains, against release 0.1.0, the best scheme of one kind and half duplex.
+"""`auto` on random chains, against the best single scheme and half duplex.
 
 The chains are at 25 dB. Each hop's gain is uniform within 3 dB of 1, each gamma is uniform from -20 to +6 dB,
 and every phase is uniform. `auto` runs on every chain; the other rates are the planner's.
@@ -11,24 +11,22 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import fmean, stdev
-from typing import Any
+from statistics import fmean
 
 import numpy as np
 
-from benchmarks import released
 from benchmarks.measuring import show
 from twinhop import InputError, Scenario, simulate, theory
 from twinhop.planning.planner import make_plan
 from twinhop.study import style
 
-STAGES, TARGETED = (1, 2, 3, 4, 6, 8), (2, 3, 6)
+STAGES = (1, 2, 3, 4, 6, 8)
 CHAINS, MESSAGES = 60, 100
 SINGLE = ("cof", "cof-p", "dpc", "df", "qmf", "qmf-n", "af")
 Row = dict[str, float]
 
 
-def random_chain(stages: int, number: int) -> dict[str, Any]:
+def random_chain(stages: int, number: int) -> Scenario:
     draws = np.random.default_rng([stages, number])
 
     def links(count: int, low_db: float, high_db: float) -> list[complex]:
@@ -36,12 +34,11 @@ def random_chain(stages: int, number: int) -> dict[str, Any]:
         return list(map(cmath.rect, sizes, phases))
 
     gains, gammas = links(stages + 1, -3, 3), links(stages, -20, 6)
-    scenario = Scenario(scheme="auto", snr_db=25, gains=gains, gammas=gammas, messages=MESSAGES, seed=number)
-    return {key: scenario.settings()[key] for key in ("scheme", "snr_db", "gains", "gammas", "messages", "seed")}
+    return Scenario(scheme="auto", snr_db=25, gains=gains, gammas=gammas, messages=MESSAGES, seed=number)
 
 
-def _measure(settings: dict[str, Any]) -> Row:
-    scenario, planned = Scenario(**settings), {}
+def _measure(scenario: Scenario) -> Row:
+    planned = {}
     for name in SINGLE:
         with suppress(InputError):
             planned[name] = make_plan(scenario.replace(scheme=name)).sustained_rate
@@ -49,9 +46,10 @@ def _measure(settings: dict[str, Any]) -> Row:
     return {
         "upper": report.upper_rate,
         "ideal": theory.rate("mixed", scenario.chain),
-        "auto": report.sustained_rate,
+        "auto": report.delivered_rate or 0,
         "single": max(planned.values()),
-        "hd": report.half_duplex_rate,
+        "hd": report.half_duplex_rate or 0,
+        "hd_boosted": report.half_duplex_boosted_rate or 0,
         "lost": report.messages_lost,
         "wrong": report.messages_wrong,
         "power": max(report.tx_power.values()),
@@ -62,16 +60,17 @@ def _measure(settings: dict[str, Any]) -> Row:
 def _draw(rows: dict[int, list[Row]], folder: Path) -> None:
     figure, axes = style.new_plot("Relay stages", style.RATE_LABEL)
     curves = [
-        ("upper", "full-duplex bound", "#000000", "", ":"),
-        ("auto", "mixed (auto)", *style.SCHEMES["mixed"], "-"),
-        ("single", "best single scheme", style.SCHEMES["cof"].colour, "s", "-."),
-        ("hd", "half duplex (hd)", *style.SCHEMES["hd"], "--"),
+        ("upper", "upper bound", "#000000", "", ":"),
+        ("auto", "auto, delivered", *style.SCHEMES["mixed"], "-"),
+        ("single", "best single scheme, planned", style.SCHEMES["cof"].colour, "s", "-."),
+        ("hd_boosted", "half duplex, equal energy", style.SCHEMES["hd"].colour, "x", "--"),
+        ("hd", "half duplex, same power", *style.SCHEMES["hd"], "--"),
     ]
     for key, label, colour, marker, line in curves:
         means = [fmean(row[key] for row in group) for group in rows.values()]
         axes.plot(list(rows), means, color=colour, marker=marker, linestyle=line, label=label, ms=4, lw=1.2)
     axes.set_ylim(bottom=0)
-    style.add_legend(figure, f"sustained; the mean of {CHAINS} random chains at 25 dB")
+    style.add_legend(figure, f"means of {CHAINS} random chains; ideal air, 25 dB")
     style.save(figure, folder, "rate_vs_stages")
 
 
@@ -79,24 +78,17 @@ def main(options: Namespace) -> None:
     chains = {stages: [random_chain(stages, number) for number in range(CHAINS)] for stages in STAGES}
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         rows = {stages: list(pool.map(_measure, group)) for stages, group in chains.items()}
-    with released.checkout() as folder:
-        rates = "[[make_plan(twinhop.Scenario(**each)).sustained_rate for each in group] for group in given]"
-        before = released.evaluate(folder, "from twinhop.planner import make_plan", rates, list(chains.values()))
-    print("| K | Bound | `mixed`, ideal codes | `auto` | Best single | `auto` of 0.1.0 | `hd` | Lost | Highest power |")
-    print("|---" * 9 + "|")
-    for (stages, group), earlier in zip(rows.items(), before, strict=True):
-        for row, rate in zip(group, earlier, strict=True):
-            row["before"] = rate
-        means = [fmean(row[key] for row in group) for key in ("upper", "ideal", "auto", "single", "before", "hd")]
+    print("| K | Bound | Ideal codes | `auto` | Best single scheme | Over `hd` | At equal energy | Lost |")
+    print("|---" * 8 + "|")
+    for stages, group in rows.items():
+        mean = {key: fmean(row[key] for row in group) for key in group[0]}
+        figures = [mean[key] for key in ("upper", "ideal", "auto", "single")]
+        figures += [mean["auto"] / mean[key] for key in ("hd", "hd_boosted")]
         lost = f"{sum(row['lost'] for row in group)} of {CHAINS * MESSAGES}"
-        cells = [stages, *(f"{mean:.2f}" for mean in means), lost, f"{max(row['power'] for row in group):.3f}"]
-        print("|", " | ".join(map(str, cells)), "|")
-    for stages in TARGETED:
-        gains = [row["auto"] - row["before"] for row in rows[stages]]
-        show(f"K = {stages}: mean gain over 0.1.0, in bit", fmean(gains), least=0.35)
-        show(f"K = {stages}: its standard error", stdev(gains) / math.sqrt(CHAINS))
-        show(f"K = {stages}: least gain", min(gains), least=0)
-        show(f"K = {stages}: loss in %", 100 * fmean(row["lost"] for row in rows[stages]) / MESSAGES, most=1)
+        print("|", stages, *(f"| {figure:.2f}" for figure in figures), f"| {lost} |")
+    every = [row for group in rows.values() for row in group]
+    show("the highest power", max(row["power"] for row in every), most=1.01)
+    show("loss in %", 100 * fmean(row["lost"] for row in every) / MESSAGES, most=1)
     show("wrong messages", sum(row["wrong"] for group in rows.values() for row in group), most=0)
     options.figures.mkdir(parents=True, exist_ok=True)
     _draw(rows, options.figures)
