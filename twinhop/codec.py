@@ -29,14 +29,14 @@ _MOST_ESTIMATE = 1e4  # no combination is so loud, and the kernels' integers mus
 def _indices(given: Any) -> tuple[int, ...]:
     indices = read_setting("indices", values.several(values.whole(0, 2**63 - 1)), given)
     if not 1 <= len(set(indices)) == len(indices) <= MOST_WORDS:
-        raise InputError(f"expected 1 to {MOST_WORDS} different indices, so that each word has its own dither")
+        raise InputError(f"expected 1 to {MOST_WORDS} different indices, so that each codeword has its own dither")
     return indices
 
 
 def _one_each(key: str, given: Any, words: int, most: float) -> tuple[complex, ...]:
     listed = (1 + 0j,) * words if given is None else read_setting(key, values.several(values.gain(0, most)), given)
     if len(listed) != words:
-        raise InputError(f"{key} has {len(listed)} values for {words} words")
+        raise InputError(f"{key} has {len(listed)} values for {words} codewords")
     return listed
 
 
@@ -48,7 +48,7 @@ def _coefficients(given: Any, words: int) -> tuple[complex, ...]:
 
 
 class Codec:
-    """A nested polar lattice code of `rate` bit a complex sample, to the nearest byte a block.
+    """A nested polar lattice code of `rate` bits per complex sample, to the nearest byte per block.
 
     It has no check sum: `decode` gives its best guess, right or wrong.
 

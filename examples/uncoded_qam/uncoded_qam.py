@@ -23,7 +23,7 @@ class UncodedQam(Scheme):
     def design(cls, chain: Chain, goal: Goal) -> Design:
         if goal.message_bytes is not None:
             raise InputError("uncoded 16-QAM has one rate only, so it cannot be forced")
-        return Design(message_bytes=goal.block // 2, note="4 bits a sample, the check sum included")
+        return Design(message_bytes=goal.block // 2, note="4 bits per sample, the checksum included")
 
     def send(self, origin: int, message: bytes) -> Block:
         scrambled = np.frombuffer(message, np.uint8) ^ self._scrambler(origin)

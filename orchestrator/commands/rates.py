@@ -44,9 +44,9 @@ _MEANINGS = {
     "cof_p": "the same, with the paper's power rules",
     "cof_p_printed": "the paper's high-SNR approximation of that",
     "cof_p_searched": "the same, with searched powers and phases",
-    "mixed": "each stage with its own kind, power and phase",
-    "hd": "ordinary half duplex, one relay a stage",
-    "hd_boosted": "the same at twice the power",
+    "mixed": "each stage with its own method, power and phase",
+    "hd": "ordinary half duplex, one relay per stage",
+    "hd_boosted": "the same at twice the power: equal energy",
 }
 
 

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.browser
 @pytest.mark.parametrize(
     ("command", "headings"),
     [
-        ("run --in-process --jam relay1a:5", ["Measured against theory", "The schedule", "Losses over time"]),
+        ("run --in-process --jam relay1a:5", ["Rates", "The schedule", "Losses over time"]),
         ("sweep --snr-db -10,10,20 --workers 1", ["Rate", "Loss", "Points"]),
     ],
 )

@@ -40,7 +40,7 @@ def test_the_saved_scenario_repeats_the_run_which_is_also_in_megabits_and_millis
     assert (report.sustained_mbps, report.goodput_mbps) == pytest.approx(
         (100 * report.sustained_rate, 100 * report.goodput)
     )
-    assert report.latency_ms == pytest.approx({"median": 0.03072, "most": 0.03072})
+    assert report.latency_ms == pytest.approx({"median": 0.04096, "most": 0.04096})  # 4 hops of 1024 samples
     assert f"{report.sustained_mbps:.1f} Mbit/s" in said
     assert json.loads(twinhop("rates", tmp_path / "scenario.toml", "--json").out) == theory.rates(saved.chain)
 

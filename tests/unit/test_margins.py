@@ -85,10 +85,10 @@ def test_a_hop_too_weak_for_a_forced_rate_is_named(scheme, weak):
 
 def test_a_resent_message_counts_from_its_first_sending(tmp_path):
     scenario = Scenario(scheme="df", block=256, jam=["relay1a:5"], target_loss=1e-4)
-    assert simulate(scenario).latency_slots == {"median": 3, "most": 3}
+    assert simulate(scenario).latency_slots == {"median": 4, "most": 4}  # a slot for each hop
     sent = random_file(tmp_path / "sent", 60 * make_plan(scenario).payload_bytes)
     report = simulate(scenario.replace(send=sent, receive=tmp_path / "received"))
-    assert report.latency_slots == {"median": 3, "most": 3 + 16 + 3}  # lost, acknowledged, and sent again
+    assert report.latency_slots == {"median": 4, "most": 3 + 16 + 4}  # lost, acknowledged, and sent again
     assert simulate(scenario.replace(rate=9, messages=3)).latency_slots is None
 
 

@@ -37,7 +37,7 @@ def test_a_damaged_frame_parses_or_raises_value_error(cut, rest):
 
 
 @pytest.mark.parametrize(
-    "data", [FRAME[:39], FRAME + bytes(frames.MOST_BYTES), FRAME.replace(SESSION, b"earlier!")], ids=len
+    "data", [FRAME[:39], FRAME + bytes(frames.MOST_READ), FRAME.replace(SESSION, b"earlier!")], ids=len
 )
 def test_a_short_oversized_or_recorded_frame_is_refused(data):
     with pytest.raises(ValueError, match="frame"):

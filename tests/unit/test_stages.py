@@ -105,7 +105,8 @@ def test_the_summary_shows_the_gain_over_half_duplex_after_losses():
     flags = ["run", "--in-process", "--block", 1024, "--messages", 20, "--jam", "relay2a:10"]
     report, text = twinhop(*flags, "--json").report, twinhop(*flags).out
     assert report["lost"] == [9, 10]
-    assert f"sustains {0.9 * report['rate'] / report['half_duplex_rate']:.2f} times as much" in text
+    for baseline in ("half_duplex_rate", "half_duplex_boosted_rate"):
+        assert f"delivered {0.9 * report['rate'] / report[baseline]:.2f} times as much" in text
     assert "1 on hop 2" in text
 
 

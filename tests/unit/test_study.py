@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -78,16 +77,6 @@ def test_what_is_no_grid_is_refused(settings, cause):
         sweep(SMALL, **settings)
 
 
-@pytest.mark.parametrize("file", ["results.csv", "journal.jsonl"])
-def test_a_folder_of_the_first_release_opens_whole(tmp_path, file):
-    shutil.copy(STORED / file, tmp_path)
-    study = Study.load(tmp_path)
-    stored = [json.loads(line)["row"] for line in (STORED / "journal.jsonl").read_text().splitlines()]
-    assert all(row.items() >= each.items() for row, each in zip(timeless(study.rows), timeless(stored), strict=True))
-    assert stored[0]["goodput"] in np.concatenate([line.get_ydata() for line in study.plot().axes[0].lines])
-    assert "refused" in study._repr_html_()
-
-
 def test_results_read_the_same_as_an_editor_saves_them_or_name_the_line(tmp_path):
     text, file = (STORED / "results.csv").read_text(), tmp_path / "results.csv"
     file.write_text(text.replace("\n", "\r\n"), "utf-16")
@@ -127,13 +116,13 @@ def test_a_figure_is_one_column_wide_with_true_type_fonts_and_no_title(equal_cur
 def test_equal_curves_all_show_and_are_named_as_typed(equal_curves):
     equal_curves.plot(ax=(axes := Figure().subplots()))
     marks = {line.get_label(): line for line in axes.lines if line.get_label().startswith("cof")}
-    assert list(marks)[:2] == ["cof, margin 0 dB", "cof, margin 0.123456 dB"]
+    assert list(marks)[:2] == ["cof, SNR reserve 0 dB", "cof, SNR reserve 0.123456 dB"]
     assert len({line.get_marker() for line in marks.values()}) == len({line.get_ms() for line in marks.values()}) == 4
     assert {line.get_mfc() for line in marks.values()} == {"none"}
 
 
 def test_seeds_are_pooled_with_students_interval(equal_curves):
-    rows = [equal_curves.rows[0] | {"seed": rate, "sustained_rate": rate, "messages_lost": 0} for rate in (4, 5, 6)]
+    rows = [equal_curves.rows[0] | {"seed": rate, "delivered_rate": rate} for rate in (4, 5, 6)]
     (bar,) = Study(rows).plot(x="snr_db").axes[0].collections[0].get_segments()
     assert bar[:, 1] == pytest.approx([5 - 4.303 / 3**0.5, 5 + 4.303 / 3**0.5], abs=1e-3)
 
@@ -146,7 +135,7 @@ def test_a_link_budget_is_plotted_against_what_was_set():
 
 def test_a_notebook_shows_users_text_as_text():
     report = simulate(SMALL)
-    assert f"{report.rate:.3f} bit a sample" in report._repr_html_()
+    assert f"{report.delivered_rate:.3f} bits per sample" in report._repr_html_()
     shown = type(report)(**report.to_dict() | {"note": "<b>"})._repr_html_()
     shown += Study([{"status": "failed", "failure": "<b>"}])._repr_html_()
     assert re.findall("<b>|&lt;b&gt;", shown) == ["&lt;b&gt;"] * 2

@@ -120,7 +120,7 @@ class Dispatcher:
         if self._traffic.must_arrive and self.arrived - self._last_success > patience:
             raise RunError(
                 f"the file cannot get through: nothing arrived in slots {self._last_success + 1} to {self.arrived}, "
-                f"so {plan.rate:.3f} bit a sample is more than this chain carries"
+                f"so {plan.rate:.3f} bits per sample is more than this chain carries"
             )
 
     def report(

@@ -81,7 +81,7 @@ def _explained(scenario: Scenario, error: NoRate) -> str:
     causes, remedies = _advice(scenario)
     sentences = [str(error)]
     if error.limit_rate is not None:
-        sentences[0] += f"; ideal codes would carry {error.limit_rate:.3f} bits per sample"
+        sentences[0] += f"; ideal codes would carry {error.limit_rate:.3g} bits per sample"
     if causes:
         sentences.append(f"The cause is {', and '.join(causes)}")
     if remedies:

@@ -152,7 +152,7 @@ def _scores(brief: Brief, offers: Sequence[Offer]) -> tuple[dict[int, float], fl
     for index, offer in enumerate(offers):
         with suppress(InputError):
             rates[index] = _plan(brief.unforced(), offer).sustained_rate
-    return rates, _RIVAL_BITS, "bit a sample with real codes"
+    return rates, _RIVAL_BITS, "bits per sample with real codes"
 
 
 def _best(brief: Brief, offers: Sequence[Offer]) -> Plan:

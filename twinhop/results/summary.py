@@ -73,7 +73,9 @@ def _half_duplex(report: ReportFields) -> Iterator[Rate]:
 def _planned(report: ReportFields) -> Rate:
     if report.sustained_rate is None or report.sustained_rate == report.rate:
         return Rate("planned rate", report.rate, "if nothing is lost")
-    return Rate("planned rate", report.sustained_rate, f"if nothing is lost; {report.rate:.3f} without the idle slots")
+    return Rate(
+        "planned rate", report.sustained_rate, f"a long run with no loss; {report.rate:.3f} without its idle slots"
+    )
 
 
 def _other_theory(report: ReportFields) -> str:

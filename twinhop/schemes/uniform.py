@@ -55,7 +55,7 @@ class DirtyPaper(StagedScheme):
     def routes(cls, chain: Chain, goal: Goal) -> list[Route]:
         if chain.stages > 1:
             raise InputError(
-                f"dpc works for one stage only, not {chain.stages}: a relay never hears the word that the next "
+                f"dpc works for one stage only, not {chain.stages}: a relay never hears the codeword that the next "
                 "stage is forwarding, so it cannot cancel that interference in advance. "
                 "The scheme mixed can use it for the first stage"
             )

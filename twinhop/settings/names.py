@@ -37,5 +37,5 @@ def _kind(value: Any) -> str:
 def relays(value: Any) -> tuple[str, ...]:
     kinds = values.several(_kind)(value)
     if late := [kind for kind in kinds[1:] if kind in STAGES and STAGES[kind].rule.first_only]:
-        raise ValueError(f"{late[0]} can only be the first stage, since only the source knows what a sibling sends")
+        raise ValueError(f"{late[0]} can only be the first stage, since only the source knows the interference")
     return kinds

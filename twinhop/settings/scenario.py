@@ -61,7 +61,10 @@ class Scenario:
 
     scheme: str = _setting("cof", names.scheme, "NAME", f"{', '.join(schemes.BUILT_IN)}, auto, or module:Class")
     relays: tuple[str, ...] | None = _setting(
-        None, names.relays, "LIST", f"with mixed, force each stage's kind: {', '.join(STAGES)} or module:Class"
+        None,
+        names.relays,
+        "LIST",
+        f"with mixed, force each stage's relaying method: {', '.join(STAGES)} or module:Class",
     )
     stages: int = _setting(
         None,
@@ -69,9 +72,14 @@ class Scenario:
         "K",
         f"relay stages, 1 to {MOST_STAGES} (default {DEFAULT_STAGES})",
     )
-    snr_db: float = _setting(_Unset(20), values.real(-10, MOST_SNR_DB, "dB"), "X", "power limit over noise, in dB")
+    snr_db: float = _setting(
+        _Unset(20), values.real(-10, MOST_SNR_DB, "dB"), "X", "SNR of a hop of gain 1 at full power, in dB"
+    )
     gamma: float | None = _setting(
-        None, values.amplitude(0, MOST_GAMMA), "G", "amplitude of the link between sibling relays (default 1)"
+        None,
+        values.amplitude(0, MOST_GAMMA),
+        "G",
+        "amplitude of the interference between a stage's two relays (default 1)",
     )
     gammas: tuple[complex, ...] | None = _setting(
         None, values.several(values.gain(0, MOST_GAMMA)), "LIST", "instead of gamma: K complex amplitudes"
@@ -80,13 +88,13 @@ class Scenario:
         None,
         values.several(values.gain(0.001, 100)),
         "LIST",
-        "K + 1 complex amplitudes, one a hop (default all 1)",
+        "K + 1 complex amplitudes, one per hop (default all 1)",
     )
     distance_m: float | None = _setting(
         None, _DISTANCE, "X", "instead of snr_db: every hop's length, for a link budget"
     )
     distances_m: tuple[float, ...] | None = _setting(
-        None, values.several(_DISTANCE), "LIST", "or K + 1 lengths, one a hop"
+        None, values.several(_DISTANCE), "LIST", "or K + 1 lengths, one per hop"
     )
     power_dbm: float | None = _setting(
         None, values.real(-100, 100, "dBm"), "X", "with distances: each radio's power limit"
@@ -98,13 +106,19 @@ class Scenario:
         None, values.real(0, 100, "dB"), "X", "with distances: of each receiver (default 7)"
     )
     isolation_db: float | None = _setting(
-        None, values.real(0, 400, "dB"), "X", "with distances, instead of gamma: the loss between siblings"
+        None, values.real(0, 400, "dB"), "X", "with distances, instead of gamma: the loss between a stage's two relays"
     )
-    block: int = _setting(16384, values.power_of_two(256, 65536), "N", "samples a slot: a power of two, 256 to 65536")
-    effort: str = _setting("fast", values.choice("fast", "best"), "fast|best", "best carries more and takes longer")
-    target_loss: float = _setting(0.01, values.real(1e-6, 0.5, "%"), "P", "message loss that the planner keeps under")
-    margin_db: float = _setting(0.0, values.real(0, 60, "dB"), "X", "plan for this much less SNR")
-    rate: float | None = _setting(None, values.real(1e-4, 21), "R", "force the payload rate, in bit a sample")
+    block: int = _setting(
+        16384, values.power_of_two(256, 65536), "N", "codeword length in samples: a power of two, 256 to 65536"
+    )
+    effort: str = _setting(
+        "fast", values.choice("fast", "best"), "fast|best", "decoder effort: best carries more and takes longer"
+    )
+    target_loss: float = _setting(
+        0.01, values.real(1e-6, 0.5, "%"), "P", "choose codes that lose less than this share of messages"
+    )
+    margin_db: float = _setting(0.0, values.real(0, 60, "dB"), "X", "SNR reserve: choose codes for this much less SNR")
+    rate: float | None = _setting(None, values.real(1e-4, 21), "R", "force the payload rate, in bits per sample")
     messages: int | None = _setting(
         None, values.whole(1, 10**9), "N", f"send N random messages, once each (default {DEFAULT_MESSAGES})"
     )
@@ -113,39 +127,48 @@ class Scenario:
     receive: Path | None = _setting(None, values.path, "FILE", "where the file appears, once whole and verified")
     seed: int = _setting(0, values.whole(0, 2**63 - 1), "S", "fixes every random draw")
     jam: tuple[str, ...] = _setting(
-        (), values.several(_jam, ordered=False), "NODE:SLOT", "drown what a radio hears; repeatable"
+        (), values.several(_jam, ordered=False), "NODE:SLOT", "drown that radio in noise in that slot; repeatable"
     )
-    gain_error_db: float = _setting(0.0, values.real(0, 20, "dB"), "X", "deviation of each link's unplanned gain")
-    phase_error_deg: float = _setting(0.0, values.real(0, 180, "deg"), "X", "deviation of each link's unplanned phase")
-    fading: float = _setting(0.0, values.real(0, 1, "%"), "F", "share of each link's power drawn anew each slot")
-    leakage: float = _setting(0.0, values.real(0, 1), "A", "unplanned amplitude from the stage before the previous")
-    back_leakage: float = _setting(0.0, values.real(0, 1), "A", "unplanned amplitude from the next stage")
+    gain_error_db: float = _setting(0.0, values.real(0, 20, "dB"), "X", "standard deviation of each link's gain error")
+    phase_error_deg: float = _setting(
+        0.0, values.real(0, 180, "deg"), "X", "standard deviation of each link's phase error"
+    )
+    fading: float = _setting(
+        0.0, values.real(0, 1, "%"), "F", "Rician block fading: the share of each link's power that fades"
+    )
+    leakage: float = _setting(0.0, values.real(0, 1), "A", "amplitude of interference from two stages back")
+    back_leakage: float = _setting(0.0, values.real(0, 1), "A", "amplitude of interference from the next stage")
     air: str = _setting(
-        "ideal", values.choice("ideal", "real"), "ideal|real", "real turns on the modem and what follows"
+        "ideal",
+        values.choice("ideal", "real"),
+        "ideal|real",
+        "the channel model: real adds multipath, oscillators and a modem",
     )
     carrier_hz: float | None = _setting(
         None, values.frequency(1e3, 1e12), "F", "on real air or with distances: the carrier (default 3.5e9)"
     )
     multipath: str | None = _real_air(
-        "multipath", air_settings.read_multipath, "NAME", "none, tdl-a to tdl-e, or a CSV file"
+        "multipath", air_settings.read_multipath, "NAME", "none, tdl-a to tdl-e, or a file of impulse responses"
     )
-    delay_spread_ns: float | None = _real_air("delay_spread_ns", values.real(0, 1e6, "ns"), "X", "scales a TDL profile")
-    doppler_hz: float | None = _real_air("doppler_hz", values.frequency(0, 1e4), "F", "of the scattered paths, at most")
-    timing_us: float | None = _real_air(
-        "timing_us", values.real(0, 1e4, "us"), "X", "each link's further delay, at most"
+    delay_spread_ns: float | None = _real_air(
+        "delay_spread_ns", values.real(0, 1e6, "ns"), "X", "RMS delay spread of a TDL profile"
     )
-    offset_ppm: float | None = _real_air("offset_ppm", values.real(0, 1e3, "ppm"), "X", "each carrier's error, at most")
+    doppler_hz: float | None = _real_air("doppler_hz", values.frequency(0, 1e4), "F", "the highest Doppler shift")
+    timing_us: float | None = _real_air("timing_us", values.real(0, 1e4, "us"), "X", "the most extra delay of a link")
+    offset_ppm: float | None = _real_air(
+        "offset_ppm", values.real(0, 1e3, "ppm"), "X", "the largest frequency error of a radio"
+    )
     phase_walk_deg: float | None = _real_air(
-        "phase_walk_deg", values.real(0, 30, "deg"), "X", "each oscillator's, in 1 ms"
+        "phase_walk_deg", values.real(0, 30, "deg"), "X", "phase noise, as the deviation after 1 ms"
     )
     evm: float | None = _real_air(
         "evm", values.real(0, 0.25, "%"), "A", "each transmitter's distortion, as an amplitude"
     )
     sample_rate_hz: float | None = _setting(
-        None, values.frequency(1, 1e12), "F", "samples a second (on real air or with distances, default 30.72e6)"
+        None, values.frequency(1, 1e12), "F", "samples per second (on real air or with distances, default 30.72e6)"
     )
     timeout: float = _setting(30.0, values.real(1, 86400, "s"), "S", "seconds of silence before a process is lost")
-    channels: int = _setting(1, values.whole(1, MOST_STAGES), "N", "channel processes, each with a run of stages")
+    channels: int = _setting(1, values.whole(1, MOST_STAGES), "N", "share the channel emulation among N processes")
     record: Path | None = _setting(None, values.path, "DIR", "keep SigMF recordings of every radio here")
 
     def __post_init__(self) -> None:

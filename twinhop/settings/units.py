@@ -17,8 +17,8 @@ class _Slip(NamedTuple):
 
 
 _SLIPS = (
-    _Slip("sample_rate_hz", 0, 1e4, "samples a second", "MS/s", 1e6),
-    _Slip("sample_rate_hz", 0, 1e5, "samples a second", "kS/s", 1e3),
+    _Slip("sample_rate_hz", 0, 1e4, "samples per second", "MS/s", 1e6),
+    _Slip("sample_rate_hz", 0, 1e5, "samples per second", "kS/s", 1e3),
     _Slip("carrier_hz", 0, 1e6, "Hz", "MHz", 1e6),
     _Slip("carrier_hz", 0, 1e7, "Hz", "kHz", 1e3),
     _Slip("delay_spread_ns", 0, 1e-3, "nanoseconds", "seconds", 1e9),

@@ -18,6 +18,7 @@ _WORDS = {
     "scheme": ("scheme", ""),
     "stages": ("relay stages", ""),
     "snr_db": ("SNR", "dB"),
+    "ebn0_db": ("Eb/N0", "dB"),
     "gamma": ("inter-relay interference γ", ""),
     "gamma2": ("γ² uniform on", ""),
     "distance_m": ("hop length", "m"),
@@ -113,8 +114,19 @@ def _differs(series: dict[str, Places], key: str) -> bool:
     )
 
 
+def _by_ebn0(by_snr: Places) -> Places:
+    """A transmitter's energy per payload bit over the noise density. Where nothing was sent there is none."""
+    found: Places = defaultdict(list)
+    for snr_db, rows in by_snr.items():
+        if rates := [row["rate"] for row in rows if row["status"] == "ok"]:
+            found[snr_db - 10 * math.log10(fmean(rates))] += rows
+    return dict(sorted(found.items()))
+
+
 def curves(rows: list[Row], x_key: str | None = None) -> tuple[str, dict[str, Places]]:
     """The x axis, and rows by curve and x. Only seeds and drawn gammas share a place, whatever rows are given."""
+    if x_key == "ebn0_db":
+        return x_key, {label: _by_ebn0(places) for label, places in curves(rows, "snr_db")[1].items()}
     axes = {key: listed for key, listed in varied(rows).items() if not all(_is_pooled(row, key) for row in rows)}
     if (x_key := x_key or _default_x(axes)) not in AXES:
         raise InputError(f"x = {x_key!r}: expected a setting, such as {next(iter(axes), 'snr_db')}")

@@ -81,6 +81,8 @@ class Study:
     def plot(self, kind: str = "rate", x: str | None = None, ax: Axes | None = None) -> Figure:
         """A Matplotlib figure of the `rate` or the `loss` against the setting `x`. With `ax`, draw on those axes.
 
+        `x` may also be `ebn0_db`: the SNR over the payload bits per transmitted sample.
+
         >>> import twinhop
         >>> figure = twinhop.sweep(snr_db=[15, 20], block=256, messages=5, workers=1).plot()
         >>> figure.axes[0].get_xlabel()

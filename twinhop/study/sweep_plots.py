@@ -15,7 +15,7 @@ _REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
     "upper_rate": ("upper bound", {"ls": "-", "lw": 0.5, "marker": "_", "ms": 3, "mew": 0.5}),
     "half_duplex_rate": ("half duplex, same power", {"ls": ":", "lw": 1, "marker": "+", "ms": 3, "mew": 0.7}),
     "half_duplex_boosted_rate": (
-        "half duplex, equal energy",
+        "half-duplex baseline at equal energy",
         {"ls": ":", "lw": 1, "marker": "x", "ms": 2.5, "mew": 0.7},
     ),
 }

@@ -25,7 +25,7 @@ def _checked(chosen: Sequence[Pair]) -> list[Pair]:
     if any(not abs(each) <= MOST_COEFFICIENT or each != nearest_integer(each) for pair in pairs for each in pair):
         raise ValueError(f"equations gave {pairs}; coefficients are whole numbers, real or complex, up to 1000")
     if not any(a for a, _ in pairs):
-        raise ValueError(f"equations gave {pairs}, which leaves out the previous stage's word")
+        raise ValueError(f"equations gave {pairs}, which leaves out the previous stage's codeword")
     if pairs[1:] and pairs[0][0] * pairs[1][1] == pairs[0][1] * pairs[1][0]:
         raise ValueError(f"equations gave {pairs}, of which one is a multiple of the other")
     return pairs
@@ -66,7 +66,7 @@ class OwnStage(RelayStage):
     def _word(self, given: Any, step: str) -> Block:
         word = self._block(given, step, np.complex128)
         if (word != word.round()).any() or abs(word).max() > 2**50:
-            raise ValueError(f"{step} of {self.rule.kind} must return a sum of whole multiples of its words")
+            raise ValueError(f"{step} of {self.rule.kind} must return a sum of whole multiples of its codewords")
         return self.words.code(self.number).pair.reduced(word)
 
     def forward(self, origin: int, heard: Block) -> Block:
