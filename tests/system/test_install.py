@@ -28,7 +28,8 @@ def check_what_the_tutorial_says(study, printed):
     assert (max(rates, key=rates.get), round(rates["mixed"], 1), round(rates["hd"], 1)) == ("mixed", 6.5, 3.9)
     first = Report.load(study / "first")
     assert (first.scheme, round(first.sustained_rate, 1), first.messages_lost) == ("mixed", 5.9, 1)
-    assert (round(first.sustained_rate / first.half_duplex_rate, 1), first.hops[0]["suspect_words"]) == (1.5, 1)
+    gains = [round(first.delivered_rate / rate, 1) for rate in (first.half_duplex_rate, first.half_duplex_boosted_rate)]
+    assert (round(first.delivered_rate, 1), gains, first.hops[0]["suspect_words"]) == (5.8, [1.5, 1.3], 1)
     assert len(list(csv.DictReader((study / "rates/results.csv").open()))) == 12
     for row in rows("rates"):
         low, high = (0.8, 1.3) if row["scheme"] == "qmf" else (0.22, 0.35)
