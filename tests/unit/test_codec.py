@@ -79,7 +79,7 @@ def test_any_finite_samples_give_some_message_and_stay_as_they_were(level):
         (lambda codec: codec.decode(np.zeros(256), -1), "noise_power"),
         (lambda codec: codec.decode_combination(np.zeros(256), 1, [1, 1]), "different indices"),
         (lambda codec: codec.decode_combination(np.zeros(256), 1, [1, 2], [1, 0.5]), "whole numbers"),
-        (lambda codec: codec.decode_combination(np.zeros(256), 1, [1, 2], gains=[1]), "1 values for 2 words"),
+        (lambda codec: codec.decode_combination(np.zeros(256), 1, [1, 2], gains=[1]), "1 values for 2 codewords"),
         (lambda codec: codec.solve(codec.combine([bytes(96)]), bytes(96), [77, 1]), "share no factor"),
     ],
 )

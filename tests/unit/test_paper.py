@@ -56,7 +56,7 @@ def test_cof_overtakes_cof_p_at_three_stages():
 
 
 def test_dpc_stops_at_two_stages():
-    with pytest.raises(InputError, match="never hears the word"):
+    with pytest.raises(InputError, match="never hears the codeword"):
         simulate(Scenario(scheme="dpc", stages=2))
 
 
