@@ -191,8 +191,8 @@ async def test_a_users_channel_py_shadows_nothing(crew, tmp_path):
     for name in ("channel", "nodes"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
     outcome = await crew.succeed("twinhop", "run", "--stages", 1, "--messages", 3, "--out", "kept", PYTHONPATH=".")
-    assert re.search(r"upper bound +6\.658.*\n +theory +6\.651.*\n +payload rate +6\.3", outcome.out)
-    assert re.search(r"half duplex +3\.2.*sustains 2\.00 times", outcome.out)
+    assert re.search(r"planned rate +6\.3.*\n +with ideal codes +6\.651.*\n +upper bound +6\.658", outcome.out)
+    assert re.search(r"half duplex, same power +3\.2.*delivered 2\.00 times", outcome.out)
     assert "joined" in (tmp_path / "kept/logs/relay1a.log").read_text()
 
 

@@ -22,8 +22,12 @@ def _resolved(host: str) -> str:
     return str(found.get(socket.AF_INET) or f"[{found[socket.AF_INET6]}]")
 
 
+def _is_numeric(host: str) -> bool:
+    return host.startswith("[") or host.replace(".", "").isdigit()
+
+
 def bind(link: zmq.Socket[Any], address: Address) -> None:
-    if not (address.is_ipc or address.host.startswith("[")):
+    if not (address.is_ipc or _is_numeric(address.host)):
         address = Address(_resolved(address.host), address.port)
     link.ipv6 = address.host.startswith("[")
     link.bind(str(address))
@@ -38,8 +42,7 @@ class Dialler:
     def __init__(self, link: zmq.Socket[Any], endpoint: str) -> None:
         self._link, self._endpoint = link, endpoint
         self._host, _, self._port = endpoint.removeprefix("tcp://").rpartition(":")
-        is_address = self._host.startswith("[") or self._host.replace(".", "").isdigit()
-        self._is_name = endpoint.startswith("tcp://") and not is_address
+        self._is_name = endpoint.startswith("tcp://") and not _is_numeric(self._host)
         self._found, self._look_up = "", threading.Thread()
         self._connect(endpoint)
         self.tick()
