@@ -40,7 +40,9 @@ def service_names(scenario: Scenario) -> list[str]:
 
 
 def _mount(source: object, target: str, read_only: bool = False) -> dict[str, Any]:
-    return {"type": "bind", "source": str(source), "target": target, "read_only": read_only}
+    """Without the propagation, which is the default, Compose 2 joins the paths with colons, and so cannot take one."""
+    place = {"source": str(source), "target": target, "read_only": read_only}
+    return {"type": "bind", **place, "bind": {"propagation": "rprivate"}}
 
 
 def _plugins(scenario: Scenario) -> tuple[dict[str, str], list[dict[str, Any]]]:

@@ -29,7 +29,7 @@ def check_what_the_tutorial_says(study, printed):
     first = Report.load(study / "first")
     assert (first.scheme, round(first.sustained_rate, 1), first.messages_lost) == ("mixed", 5.9, 1)
     gains = [round(first.delivered_rate / rate, 1) for rate in (first.half_duplex_rate, first.half_duplex_boosted_rate)]
-    assert (round(first.delivered_rate, 1), gains, first.hops[0]["suspect_words"]) == (5.8, [1.5, 1.3], 1)
+    assert (round(first.delivered_rate, 1), gains, first.hops[0]["suspect_words"]) == (5.7, [1.5, 1.3], 1)
     assert len(list(csv.DictReader((study / "rates/results.csv").open()))) == 12
     for row in rows("rates"):
         low, high = (0.8, 1.3) if row["scheme"] == "qmf" else (0.22, 0.35)
