@@ -24,7 +24,10 @@ NAMES = (
     "platforms",
     "real_air",
     "harder_air",
-    "doppler",
+    "moving_air",
+    "random_air",
+    "long_run",
+    "real_speed",
 )
 
 

@@ -2,17 +2,16 @@
 
 import math
 from argparse import Namespace
-from functools import partial
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.measuring import in_turns, show, simulate_all
-from twinhop import Report, Scenario, simulate
+from benchmarks.measuring import show, simulate_all
+from twinhop import Report, Scenario
 from twinhop.air.medium import Conditions
 from twinhop.air.real import RealMedium
-from twinhop.modem.waveform import MOST_OCCUPIED
+from twinhop.model.frame import MOST_OCCUPIED
 
 REAL = Scenario(air="real", scheme="auto", snr_db=25, messages=200)
 SEEDS = range(11)
@@ -84,12 +83,6 @@ def over_loaded(scenario: Scenario, group: list[Trial]) -> str:
     )
 
 
-def _slot_time(scenario: Scenario) -> float:
-    """Of the slots that carry messages: the difference between a long run and a short one."""
-    short, long = (simulate(scenario.replace(messages=messages)) for messages in (10, 160))
-    return (long.slots / long.slots_per_second - short.slots / short.slots_per_second) / (long.slots - short.slots)
-
-
 def main(options: Namespace) -> None:
     scenarios = {f"K = {stages}": REAL.replace(stages=stages) for stages in (1, 3, 5)}
     scenarios["K = 3, `tdl-a`"] = REAL.replace(multipath="tdl-a")
@@ -101,6 +94,3 @@ def main(options: Namespace) -> None:
     show("the reported half-duplex rates' worst error in %", 100 * max(t.baseline_error for t in pooled), most=5)
     show("loss in %", 100 * sum(trial.auto.loss for trial in pooled) / len(pooled), most=1)
     show("highest mean power", max(max(trial.auto.tx_power.values()) for trial in pooled), most=1.01)
-    times = in_turns(7, {air: partial(_slot_time, REAL.replace(scheme="cof", air=air)) for air in ("ideal", "real")})
-    print("ms a slot at K = 3", {air: round(1e3 * time, 1) for air, time in times.items()})
-    show("a real slot's time over an ideal one's", times["real"] / times["ideal"], most=3)

@@ -15,9 +15,9 @@ from twinhop.net.spoke import Spoke
 
 
 async def _setup(orchestrator: Spoke, incarnation: str, early: list[Frame]) -> Setup | None:
-    """None if the run ends first. Plans and grants that come before it are kept in `early`."""
+    """None if the run ends first. Plans, tunings and grants that come before it are kept in `early`."""
     while (frame := await orchestrator.receive()).kind != Kind.STOP:
-        if frame.kind in (Kind.PLAN, Kind.GRANT):
+        if frame.kind in (Kind.PLAN, Kind.TUNING, Kind.GRANT):
             early.append(frame)
         with suppress(ValueError):
             if frame.kind == Kind.SETUP and (setup := typed_json.decode(frame.body, Setup)).incarnation == incarnation:

@@ -15,6 +15,7 @@ from twinhop.host.tasks import race
 from twinhop.model.samples import Block
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
 from twinhop.model.shards import Shards
+from twinhop.model.tuning import Tuning
 from twinhop.net.access import Keys
 from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status, Totals, descriptors
 from twinhop.net.frames import TRANSMISSIONS, Frame, Kind, body_of
@@ -86,6 +87,9 @@ class Server:
             for name in self._radios:
                 if name != SOURCE:  # it has the plan from the orchestrator
                     self._hub.notify(name, Kind.PLAN, frame.slot, frame.body)
+        elif frame.kind == Kind.TUNING:
+            with suppress(ValueError):
+                self._slots.medium.tune(typed_json.decode(frame.body, Tuning))
         elif frame.kind == Kind.GRANT and not self._fault:
             try:
                 self._follow(typed_json.decode(frame.body, Grant))
@@ -100,7 +104,7 @@ class Server:
             self._recorder.begin(self._slots.aired)
         self._grant = grant
         self._hub.retire(DESTINATION, grant.arrived)
-        self._borders.retire(grant.settled)
+        self._borders.retire(grant.settled - 1)
         self._pass_on(self._slots.grant(grant.granted))
 
     def _carry(self, frame: Frame) -> bool:

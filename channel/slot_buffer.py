@@ -49,7 +49,8 @@ class SlotBuffer:
         self._schedule, links = self.medium.schedule, self.medium.links
         counted = resume or Totals()
         self.aired, self.medium.energies, self._tallies = counted.slot, dict(counted.energies), dict(counted.tallies)
-        self.granted, self._first = 0, max(1, counted.slot)
+        echoes = conditions.real_air is not None  # the slot before is played too, since it rings on
+        self.granted, self._first = 0, max(1, counted.slot - echoes)
         self._replay_end = counted.slot + REPLAY if resume else 0
         self._next = {receiver: self._first for receiver in positions if receiver}
         self._audience = defaultdict[int, list[int]](list)
@@ -162,7 +163,7 @@ class SlotBuffer:
                     yield self.totals
 
     def _close(self, slot: int) -> bool:
-        """False for the slot of the checkpoint that a replay starts from, which has been counted."""
+        """False for the first slots of a replay, up to its checkpoint, which have been counted."""
         blocks, sent, _ = self._blocks.pop(slot), self._sent.pop(slot, ()), self._served.pop(slot)
         if slot <= self.aired:
             return False

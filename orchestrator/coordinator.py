@@ -19,6 +19,7 @@ from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, priorities, typed_json
 from twinhop.host.tasks import race
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW, Schedule
+from twinhop.model.tuning import Tuning
 from twinhop.net import frames
 from twinhop.net.access import Access
 from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status
@@ -247,13 +248,14 @@ class Coordinator:
             self._grant, body = grant, typed_json.encode(grant)
             for shard in self._shards.positions:
                 self._hub.post(shard, Kind.GRANT, Order(Kind.GRANT), body)
-        self._hub.retire(SOURCE, grant.settled - 1)
+        self._hub.retire(SOURCE, grant.settled - 2)  # a replay on real air needs the slot before, for its echoes
 
     def _hand_out_plans(self) -> None:
         while news := self._dispatcher.timeline.news:
-            body = typed_json.encode(plan := news.popleft())
-            for peer in (*self._shards.positions, SOURCE):
-                self._hub.notify(peer, Kind.PLAN, plan.first_slot, body)
+            body = typed_json.encode(item := news.popleft())
+            kind, also = (Kind.TUNING, ()) if isinstance(item, Tuning) else (Kind.PLAN, (SOURCE,))
+            for peer in (*self._shards.positions, *also):
+                self._hub.notify(peer, kind, item.first_slot, body)
 
     def is_ready(self, name: str) -> bool:
         return self._roster.is_ready(name)

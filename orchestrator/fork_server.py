@@ -64,10 +64,9 @@ def _say(news: int, *words: object) -> None:
 def _warm_up(plan_json: bytes) -> None:
     from twinhop import schemes
     from twinhop.host import typed_json
-    from twinhop.kernels import blocks, randomness
+    from twinhop.kernels import blocks, fourier, randomness
     from twinhop.lattice.fitting import load_kernels_for
     from twinhop.model.plan import Plan
-    from twinhop.modem import fourier
 
     plan = typed_json.decode(plan_json, Plan)
     blocks.load_kernels()

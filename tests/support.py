@@ -18,8 +18,12 @@ import psutil
 import pytest
 
 from orchestrator.cli import main
+from twinhop.engine.dispatcher import Dispatcher
+from twinhop.engine.simulation import Loop
+from twinhop.engine.traffic import RandomMessages
 from twinhop.host.interrupts import ENDING
 from twinhop.model.schedule import Schedule
+from twinhop.planning.planner import make_plan
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -67,6 +71,16 @@ async def until(condition, seconds=90):
         while not (value := condition()):
             await asyncio.sleep(0.02)
     return value
+
+
+def played(scenario, before_slot=lambda loop, timeline, slot: None):
+    """A run in one process, whose radios and air the test can meddle with. Returns its dispatcher."""
+    plan = make_plan(scenario)
+    loop, dispatcher = Loop(scenario, plan), Dispatcher(scenario, plan, RandomMessages(scenario.messages, 0))
+    for slot, payload in dispatcher.grants():
+        before_slot(loop, dispatcher.timeline, slot)
+        dispatcher.deliver(loop.follow(dispatcher.timeline, slot, payload))
+    return dispatcher
 
 
 @dataclass

@@ -45,6 +45,8 @@ class NoRate(InputError):
     """Real codes carry nothing over the chain. The planner adds the rates that it knows even so."""
 
     limit_rate: float | None = None
+    measured = ""
+    """On real air, what the radios found to limit the chain."""
     half_duplex_rate = half_duplex_boosted_rate = 0.0
 
 

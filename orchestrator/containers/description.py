@@ -14,7 +14,7 @@ from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.net.messages import ORCHESTRATOR
 from twinhop.schemes.stages import stage_of
-from twinhop.settings.real_air import is_profile
+from twinhop.settings.real_air import is_file
 from twinhop.settings.scenario import Scenario
 
 BROKER = "broker"
@@ -69,7 +69,7 @@ def _orchestrator(deployment: Deployment, scheme: str) -> tuple[list[str], list[
             _mount(scenario.receive.parent, "/receive"),
         ]
         folders.append("/receive")
-    if scenario.multipath and not is_profile(scenario.multipath):
+    if scenario.multipath and is_file(scenario.multipath):
         settings["multipath"] = "/responses.table"  # its content tells its format
         volumes.append(_mount(scenario.multipath, settings["multipath"], read_only=True))
     if scenario.record:

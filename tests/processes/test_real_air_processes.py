@@ -19,6 +19,19 @@ async def test_a_file_arrives_through_jams_and_new_plans_with_the_report_of_one_
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("relays", ["cof,qmf", "dpc,cof"])
+async def test_a_killed_shard_replays_the_trims_and_the_echoes_of_the_slot_before(start_chain, relays):
+    air = {"multipath": "tdl-d", "delay_spread_ns": 300, "turnaround_us": 0, "offset_ppm": 2, "wander_ppb": 30}
+    scenario = REAL.replace(scheme="mixed", relays=relays, block=4096, doppler_hz=3, messages=260, channels=2, **air)
+    chain = await start_chain(scenario)
+    for slot, name in ((25, "channel2"), (110, "channel"), (205, "channel2")):
+        await chain.reach(slot)
+        chain.kill(name)
+    timeless = {"slots_per_second": 0}
+    assert (await chain.report()).to_dict() | timeless == simulate(scenario).to_dict() | timeless
+
+
+@pytest.mark.slow
 async def test_radios_that_are_killed_in_the_sounding_and_later_rejoin_and_the_file_is_whole(start_chain, tmp_path):
     sent, received = random_file(tmp_path / "sent", 250_000), tmp_path / "received"
     chain = await start_chain(REAL, scheme="cof", doppler_hz=4, send=sent, receive=received)

@@ -169,6 +169,16 @@ def test_turning_follows_the_straight_lines_between_phases(length):
     assert np.allclose(blocks.turned(block, phases, 64), expected, atol=1e-6)
 
 
+def test_weighing_reads_the_weights_between_their_points():
+    block, weights = randomness.gaussian(77, "weighed"), randomness.gaussian(9, "weights")
+    places = np.random.default_rng(0).uniform(0, 8, 77)
+    assert np.allclose(
+        blocks.Weigher(places, 9)(block, weights), block * np.interp(places, range(9), weights), atol=1e-5
+    )
+    with pytest.raises(ValueError, match="between 8 points"):
+        blocks.Weigher(places, 8)
+
+
 def threefry(key, counter):
     keys, turns = [*key, key[0] ^ key[1] ^ np.uint32(0x1BD11BDA)], [13, 15, 26, 6, 17, 29, 16, 24]
     x, y = counter[0] + keys[0], counter[1] + keys[1]

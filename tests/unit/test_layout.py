@@ -80,6 +80,11 @@ def test_no_radio_or_planner_imports_the_air(module):
     assert not [name for name in reached(module) if name.startswith("twinhop.air")]
 
 
+def test_the_air_and_its_settings_know_nothing_of_the_modem():
+    for module in (name for name in FILES if name.startswith(("twinhop.air", "twinhop.settings"))):
+        assert not [name for name in reached(module) if name.startswith("twinhop.modem")], module
+
+
 @pytest.mark.parametrize("package", ["twinhop", *sorted(PROGRAMS)])
 def test_each_package_imports_only_itself_and_the_library(package):
     used = {name.split(".")[0] for module in FILES if module.split(".")[0] == package for name in IMPORTS[module]}

@@ -175,15 +175,16 @@ async def test_jobs_of_different_kinds_never_take_each_others_place_and_are_repe
             hub.post("source", Kind.BLOCK, key)
         for kind in (Kind.GRANT, Kind.SETUP, Kind.GRANT):
             hub.post("source", kind, Order(kind))
-        for slot in (1, 2, 3, 4):
+        hub.notify("source", Kind.TUNING, 2, b"")
+        for slot in (1, 2, 3, 4, 5):
             hub.notify("source", Kind.PLAN, slot, b"")
         hub.retire("source", 1)
         with Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
             await hub.receive()
-            got = [await spoke.receive(lambda frame: frame.kind == Kind.ALIVE) for _ in range(7)]
-    assert [frame.kind.name for frame in got] == [*["PLAN"] * 3, "SETUP", "GRANT", "BLOCK", "BLOCK"]
-    assert [frame.slot for frame in got[:3]] == [2, 3, 4]
-    assert [Handover.numbered(frame.slot) for frame in got[5:]] == [Handover(2, 0), Handover(2, 1)]
+            got = [await spoke.receive(lambda frame: frame.kind == Kind.ALIVE) for _ in range(9)]
+    assert [frame.kind.name for frame in got] == ["TUNING", *["PLAN"] * 4, "SETUP", "GRANT", "BLOCK", "BLOCK"]
+    assert [frame.slot for frame in got[:5]] == [2, 2, 3, 4, 5]
+    assert [Handover.numbered(frame.slot) for frame in got[7:]] == [Handover(2, 0), Handover(2, 1)]
 
 
 async def test_a_spoke_drops_a_message_of_many_parts():

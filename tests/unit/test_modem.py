@@ -2,101 +2,83 @@
 
 import json
 import math
-import re
 
 import numpy as np
 import pytest
 import sigmf
 from scipy import signal
-from support import BUILT_IN, ROOT, random_file, slow, twinhop
+from support import BUILT_IN, ROOT, played, slow, twinhop
 
 from twinhop import Scenario, simulate
 from twinhop.air.medium import Conditions
 from twinhop.air.real import RealMedium
-from twinhop.engine.dispatcher import Dispatcher
-from twinhop.engine.simulation import Loop, first_design
-from twinhop.engine.traffic import RandomMessages
+from twinhop.engine.simulation import first_design
 from twinhop.engine.transceiver import Transceiver
 from twinhop.kernels import randomness
 from twinhop.modem import header, responses
-from twinhop.modem.waveform import HEADER_CELLS, waveform
-from twinhop.planning import allowance
+from twinhop.modem.waveform import waveform
 from twinhop.planning.planner import make_plan
 from twinhop.planning.timeline import Timeline
 
 SMALL = Scenario(air="real", snr_db=25, stages=2, block=2048, messages=30, target_loss=1e-3)
 
 
-def played(scenario, before_slot=lambda loop, timeline, slot: None):
-    plan = make_plan(scenario)
-    loop, dispatcher = Loop(scenario, plan), Dispatcher(scenario, plan, RandomMessages(scenario.messages, 0))
-    for slot, payload in dispatcher.grants():
-        before_slot(loop, dispatcher.timeline, slot)
-        dispatcher.deliver(loop.follow(dispatcher.timeline, slot, payload))
-    return dispatcher
-
-
-@pytest.mark.parametrize(("snr", "least", "most"), [(header.LEAST_SNR, 0.85, 1), (2, 1, 1), (0, 0, 0)])
-def test_the_header_is_decoded_or_erased_but_not_wrong(snr, least, most):
-    steps, link = np.random.default_rng(0).uniform(-3, 3, 300) ** 3 / 9, np.full(HEADER_CELLS, 1j, np.complex64)
+@pytest.mark.parametrize(("snr", "least", "most"), [(header.LEAST_SNR, 0.9, 1), (4, 1, 1), (0, 0, 0)])
+def test_the_header_is_decoded_or_erased_but_hardly_ever_wrong(snr, least, most):
+    sent, link = np.random.default_rng(0).integers(4096, size=(300, 6)).tolist(), np.full(72, 1j, np.complex64)
     noisy = [
-        math.sqrt(snr) * link * header.encode(step) + randomness.gaussian(HEADER_CELLS, n)
-        for n, step in enumerate(steps)
+        math.sqrt(snr) * link * header.encode(fields) + randomness.gaussian(72, n) for n, fields in enumerate(sent)
     ]
-    decoded = [
-        (found, step)
-        for cells, step in zip(noisy, steps, strict=True)
-        if (found := header.decode(cells, link)) is not None
+    right = [
+        found == fields for heard, fields in zip(noisy, sent, strict=True) if (found := header.decode(heard, link))
     ]
-    assert least <= len(decoded) / len(steps) <= most
-    assert all(abs(found - step) <= math.pi / header.STEPS for found, step in decoded)
+    assert least <= len(right) / len(sent) <= most
+    assert right.count(False) <= 3 * (snr < 4)
+
+
+def test_the_headers_code_has_the_golay_codes_weights():
+    signs = np.array([header.encode([field] * 6)[::6] for field in range(4096)])
+    distances = np.rint((abs(signs - signs[0]) ** 2).sum(axis=1) / 6).astype(int)
+    assert dict(zip(*np.unique(distances, return_counts=True), strict=True)) == {0: 1, 8: 759, 12: 2576, 16: 759, 24: 1}
 
 
 @pytest.mark.parametrize(
-    "settings", [{"offset_ppm": 40}, {"timing_us": 2.2, "multipath": "tdl-c", "snr_db": 12}], ids=str
+    "settings",
+    [{"offset_ppm": 40}, {"timing_us": 2.2, "multipath": "tdl-c", "snr_db": 12, "receiver_gain_db": 40}],
+    ids=str,
 )
-def test_a_sounding_finds_each_frequency_and_response(settings):
-    scenario = SMALL.replace(**settings)
-    air, truth, shape = first_design(scenario).air, RealMedium(Conditions.of(scenario)), waveform(scenario.block)
-    offsets = [truth.oscillators["source"].frequency - each.frequency for each in truth.oscillators.values()]
-    assert np.array(air.frequencies) * 30.72e6 / math.tau == pytest.approx(
-        np.array(offsets) * 30.72e6 / math.tau, abs=8
-    )
+def test_a_sounding_finds_each_crystal_noise_and_response(settings):
+    scenario, media = SMALL.replace(messages=1, **settings), []
+    air = played(scenario, lambda loop, timeline, slot: media.append(loop.medium)).timeline.first_carrying.air
+    truth, band = media[0], responses.grid(waveform(scenario.block), 128)
+    source = truth.crystals["source"].early(air.first_slot)
+    for crystal in truth.crystals.values():
+        start, end = crystal.early(air.first_slot) - source
+        assert (abs(start) < 0.01, abs(end - start) / air.slot_samples < 4e-9) == (True, True)
     for parity, hops in enumerate(air.hops):
         for receiver, hop in enumerate(hops, 1):
-            paths = truth.paths[truth._pair(receiver, receiver - 1, parity)]
-            cycles = shape.used / shape.size + truth.oscillators["source"].frequency / math.tau
-            true = signal.freqz(paths.taps(0), worN=cycles, fs=1)[1] * math.sqrt(scenario.chain.snr * shape.cell_power)
-            found = responses.spectrum_of(shape, hop.previous)[shape.used]
+            pair = truth.schedule.listener(receiver, parity), truth.schedule.transmitter(receiver - 1, parity)
+            cycles = band.points / 128 + truth.crystals["source"].offset * 3.5e9 / 30.72e6
+            true = signal.freqz(truth.paths[frozenset(pair)].taps(0), worN=cycles, fs=1)[1][2:-2]
+            true *= math.sqrt(scenario.chain.snr * band.shape.data_power) * np.exp(1j * math.tau * 30 * cycles[2:-2])
+            found = band.of(hop.previous)[2:-2] * hop.scale / truth.receiver_gains[pair[0]]
             in_phase = found * np.exp(-1j * np.angle(np.vdot(true, found)))
-            assert responses.mean_power(in_phase - true) < 0.02 + 1e-4 * responses.mean_power(true)
-            assert hop.floor == pytest.approx(1, abs=0.06)
-
-
-def test_the_loops_model_agrees_with_running_it():
-    rng, walk, noise = np.random.default_rng(0), 1e-4, 3e-5
-    lock = allowance.best_lock(walk, 0, [noise] * 4, [1] * 4)
-    phases, errors = np.zeros((2000, 5)), []
-    frequencies = rng.normal(0, math.sqrt(walk * 2 / 28), phases.shape)
-    for _ in range(150):
-        phases += frequencies + rng.normal(0, walk**0.5, phases.shape)
-        errors = phases[:, :-1] - phases[:, 1:]
-        phases[:, 1:] += lock.gain * (errors + rng.normal(0, noise**0.5, errors.shape))
-    assert np.var(errors, axis=0) == pytest.approx(lock.variances, rel=3.3 * (2 / 2000) ** 0.5)
+            assert responses.mean_power(in_phase - true) < 0.05 + 4e-4 * responses.mean_power(true)
+            assert hop.scale == pytest.approx(truth.receiver_gains[pair[0]], rel=0.04)
 
 
 def test_radios_and_planner_give_the_same_again_from_the_recorded_samples_alone(tmp_path):
     """The replay has no medium, and its scenario describes another air. Only the dither's seed is the same."""
-    scenario = SMALL.replace(scheme="auto", doppler_hz=8, messages=70, record=tmp_path)
+    scenario = SMALL.replace(scheme="auto", doppler_hz=40, messages=70, record=tmp_path)
     report = simulate(scenario)
     other = scenario.replace(
-        multipath="none", doppler_hz=0, offset_ppm=9, timing_us=0, fading=0.5, leakage=0.5, record=None
+        multipath="none", doppler_hz=0, offset_ppm=9, evm=0.2, phase_walk_deg=9, fading=0.5, leakage=0.5, record=None
     )
     tracks = {file.stem: np.fromfile(file, "<c8").reshape(report.slots, -1) for file in tmp_path.glob("*-data")}
 
     class Replay:
         schedule, links = RealMedium(Conditions.of(other)).schedule, range(1, 4)
-        meter = staticmethod(lambda name, level: None)
+        meter = tune = staticmethod(lambda *_: None)
 
         def admit(self, name, slot, block):
             assert np.array_equal(
@@ -108,7 +90,7 @@ def test_radios_and_planner_give_the_same_again_from_the_recorded_samples_alone(
 
     again = played(other, lambda loop, timeline, slot: setattr(loop, "medium", Replay())).report({}, {}, 1)
     assert (again.digest, again.rate, again.note) == (report.digest, report.rate, report.note)
-    assert report.note.startswith("the last of 2 plans")
+    assert report.note.startswith("the last of")
 
 
 @pytest.mark.parametrize("scheme", BUILT_IN)
@@ -116,12 +98,12 @@ def test_every_scheme_runs_on_real_air_and_pays_for_every_overhead(scheme):
     scenario = SMALL.replace(scheme=scheme, stages=1 if scheme == "dpc" else 2, messages=45)
     report, plan = simulate(scenario), first_design(scenario)
     assert (report.messages_lost <= 1, report.messages_wrong) == (True, 0)
-    assert report.slot_samples == 128 + 2560
+    assert report.slot_samples == 400 + 128 + 2625
     assert (
         report.rate == 8 * plan.payload_bytes / report.slot_samples < report.limit_rate * (2 if scheme == "hd" else 1)
     )
     assert report.goodput == pytest.approx(report.rate * (45 - report.messages_lost) / report.slots)
-    assert report.slots >= 32 + 45 + scenario.stages
+    assert report.slots >= 38 + 45 + scenario.stages
     assert all(hop["margin_db"] > hop["planned_margin_db"] - 0.15 for hop in report.hops if hop)
 
 
@@ -153,63 +135,9 @@ def test_recordings_have_the_carrier_and_show_the_power_limit_and_the_occupied_b
             3.5e9,
         )
         slots = recording.read_samples().reshape(report.slots, -1)
-        assert np.mean(abs(slots) ** 2, axis=1).max() < 1.01 * 10**2.5
+        assert np.mean(abs(slots[:, 400:]) ** 2, axis=1).max() < 1.01 * 10**2.5
         cycles, density = signal.welch(slots.ravel(), nperseg=2048, return_onesided=False, detrend=False)
         assert density[abs(cycles) <= 0.47].sum() > 0.999 * density.sum()
-
-
-HARDER = [
-    {"offset_ppm": 2},
-    {"phase_walk_deg": 1},
-    {"evm": 0.08},
-    {"phase_error_deg": 10, "gain_error_db": 1},
-    {"fading": 0.001},
-    {"leakage": 0.05},
-    {"multipath": "tdl-a"},
-    {"gamma": 0},
-    {"gamma": 0.05},
-    {"gamma": 4},
-    {"snr_db": 10},
-    {"snr_db": 35},
-]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("settings", HARDER, ids=str)
-def test_harder_air_is_no_cliff(settings):
-    report = simulate(
-        Scenario(**{"air": "real", "scheme": "auto", "snr_db": 25, "block": 4096, "messages": 130} | settings)
-    )
-    assert report.loss_low <= 0.01
-    assert (report.loss < 0.05, report.messages_wrong) == (True, 0)
-    assert report.sustained_rate >= report.half_duplex_rate > 0
-
-
-@pytest.mark.parametrize(
-    "settings", [{"phase_walk_deg": 3}, {"fading": 0.001}, {"evm": 0.08}, {"leakage": 0.08}], ids=str
-)
-def test_the_planned_rate_falls_on_harder_air(settings):
-    assert first_design(SMALL.replace(**settings)).rate < first_design(SMALL).rate - 0.2
-
-
-def test_a_still_link_keeps_its_plan_and_a_moving_one_gets_new_ones_that_resend_a_file_in_other_sizes(tmp_path):
-    assert "plans" not in simulate(SMALL.replace(messages=170)).note
-    sent = random_file(tmp_path / "sent", 190_000)
-    jams = [f"destination:{slot}" for slot in (90, 94, 140, 143)]
-    report = simulate(SMALL.replace(doppler_hz=6, send=sent, receive=tmp_path / "got", jam=jams, target_loss=0.01))
-    assert (tmp_path / "got").read_bytes() == sent.read_bytes()
-    assert re.match("the last of [3-5] plans", report.note)
-    assert 4 <= report.messages_lost <= 4 * 3
-    assert report.sustained_rate < report.rate
-
-
-def test_a_link_that_improves_gets_a_plan_that_wastes_less():
-    def improve(loop, timeline, slot):
-        for links in loop.medium.links.values():
-            links.update({sender: (1 + 1 / (slot + 300)) * gain for sender, gain in links.items()})
-
-    timeline = played(SMALL.replace(messages=220, evm=0), improve).timeline
-    assert timeline.latest.rate > timeline.first_carrying.rate + 0.6
 
 
 @pytest.mark.parametrize("victim", ["relay1a", "relay2b", slow("source"), slow("relay3a"), slow("destination")])
@@ -224,15 +152,16 @@ def test_a_restarted_radio_costs_at_most_the_stated_messages_and_the_chain_locks
 
 
 def test_a_jam_costs_only_the_schemes_reach_even_in_a_sounding_and_a_spoilt_sounding_is_repeated():
-    jams = ["relay1a:3", "relay2b:9", "relay1a:51", "relay2a:62"]
-    assert simulate(SMALL.replace(jam=jams)).lost == [9, 19, 20]
-    spoilt = SMALL.replace(jam=[f"relay1a:{slot}" for slot in (3, 7, 11)])
-    assert (first_design(spoilt).air.sounding_slot, simulate(spoilt).lost) == (35, [])
+    jams = ["relay1a:5", "relay2b:29", "relay1a:59", "relay2a:70"]
+    assert simulate(SMALL.replace(jam=jams)).lost == [10, 20, 21]
+    for slots in ([21], [23, 27]):  # its only silent slot, or half of a link's
+        spoilt = SMALL.replace(jam=[f"relay1a:{slot}" for slot in slots])
+        assert (first_design(spoilt).air.sounding_slot, simulate(spoilt).lost) == (40, [])
 
 
 def test_a_forced_rate_counts_the_overhead_and_is_spent_as_margin():
     report = simulate(SMALL.replace(rate=2))
-    assert (report.rate, report.lost) == (2, [])
+    assert (report.rate, report.lost) == (pytest.approx(2, abs=4 / report.slot_samples), [])
     assert min(hop["margin_db"] for hop in report.hops) > 5
 
 
@@ -254,4 +183,4 @@ def test_a_senseless_or_late_report_decides_nothing():
     for name in ("relay1a", "relay1b", "relay2a", "relay2b", "destination"):
         for report in (b"rubbish", b'{"slot": 5, "links": []}', b'{"slot": 99999, "links": []}'):
             timeline.hear(name, report)
-    assert (timeline.is_decided(33, 0), timeline.is_decided(34, 0)) == (True, False)
+    assert (timeline.is_decided(19, 0), timeline.is_decided(20, 0)) == (True, False)

@@ -112,7 +112,8 @@ def workbook(path):
         ("0,1,0\n5,1,0", "no header .* expected the columns response, delay_ns"),
         ("delay,real,imag\n0,1,0", "no delay with a unit"),
         ("delay (samples),real,imag\n0,1,0", "no delay with a unit"),
-        ("delay_ns,gain_db\n0,1", "no phase with a unit"),
+        ("delay_ns,gain_db,phase\n0,1,5", "no phase with a unit"),
+        ("delay_ns,magnitude\n0,1", "no phase with a unit"),
         ("delay_ns,gain,phase_deg\n0,1,0", "no complex amplitude"),
         ("delay_ns,amplitude,phase_deg\n0,-3,0", "line 2: amplitude = '-3'.*in dB"),
         ("run,delay_ns,real,imag\n1,0,1,0\n2,5,1,0", "no name that tells its responses apart"),
@@ -128,7 +129,7 @@ def workbook(path):
         (FILE + ",5,1,0", "line 5: the response has no name"),
         (FILE.replace("imag", "imag,note").replace("3,0", '3,0,"5 m'), "line 2: a quotation mark is never closed"),
         ("response,delay_ns,real,imag\nvoid,0,0,0", "no path has any power"),
-        (FILE + "yard,5000,0.001,0", "pass the modem's prefix"),
+        (FILE + "yard,50000,0.001,0", "too long to emulate"),
         (FILE + "yard,1,1,0\n" * 6000, "at most 6000"),
         ("response,delay_ns,real,imag", "no paths below its header"),
         (workbook, "a workbook .* save the sheet as CSV"),
@@ -183,11 +184,16 @@ def test_a_sounders_noise_floor_is_cut_and_its_echoes_stay(read, count):
     assert f"without {count - 3} taps of noise" in responses.remarks[0]
 
 
-def test_a_file_that_fits_keeps_every_tap_and_echoes_that_die_slowly_are_not_taken_for_noise(read):
+def test_a_short_response_keeps_every_tap_and_echoes_that_die_slowly_are_not_taken_for_noise(read):
     taps = np.r_[1, 0.003 * noise(300)]
     assert read(sounded(taps)).found[0].amplitudes == tuple(taps)
-    with pytest.raises(InputError, match="pass the modem's prefix"):
-        read(sounded(np.r_[1, 0.05 * noise(1000) * np.exp(-np.arange(1000) / 500)]))
+    assert len(read(sounded(np.r_[1, 0.05 * noise(1000) * np.exp(-np.arange(1000) / 500)])).found[0].amplitudes) > 950
+
+
+def test_decibels_without_phases_are_a_profile_that_fades_with_a_remark_unless_they_are_called_power(read):
+    powers, gains = (read(f"delay_ns,{heading}\n0,0\n100,-20") for heading in ("power_db", "gain_db"))
+    assert powers.found == gains.found == (Measured((0, 100), (1, 0.1), fades=True),)
+    assert (powers.remarks, "power-delay profile" in gains.remarks[0]) == ((), True)
 
 
 def test_a_ray_tracers_faint_late_path_does_not_decide(read):

@@ -13,6 +13,7 @@ from twinhop.kernels.blocks import PowerMeter, mix
 from twinhop.model.chain import Chain
 from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
+from twinhop.model.tuning import Tuning
 from twinhop.settings.real_air import RealAir, measured_responses
 from twinhop.settings.response_file import Measured
 from twinhop.settings.scenario import Scenario
@@ -90,12 +91,18 @@ class Medium:
             return None
         if block.size != size:
             raise RunError(f"{name} sent a block of {block.size} samples in slot {slot}, not {size}")
-        level = self._power(block) / self._chain.snr
+        level = self._level(block)
         if not math.isfinite(level) and not np.isfinite(block).all():
             raise RunError(f"{name} sent samples that are not finite in slot {slot}")
         if not level <= 1.1 + 8 / math.sqrt(size):  # a Gaussian block's power has deviation 1 / sqrt(size)
             raise RunError(f"{name} transmitted over power in slot {slot}: {level:.3g} times the limit")
         return level
+
+    def _level(self, block: Block) -> float:
+        return self._power(block) / self._chain.snr
+
+    def tune(self, tuning: Tuning) -> None:
+        """Ideal air has no crystals to trim."""
 
     def meter(self, name: str, level: float | None) -> None:
         """Count a block that went on the air."""

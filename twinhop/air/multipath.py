@@ -1,51 +1,67 @@
-"""One link's paths, as the taps of a filter at the sample rate. Its mean power gain over the band is 1."""
+"""One link's propagation paths, as the taps of a filter at the sample rate. Its mean power gain over the band is 1."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.modem.waveform import MOST_OCCUPIED, PREFIX
 from twinhop.settings.profiles import Profile
-from twinhop.settings.real_air import FILTER_SAMPLES, RealAir
+from twinhop.settings.real_air import RealAir
 from twinhop.settings.response_file import Measured
 
 Amplitudes = NDArray[np.complex128]
+FILTER_SAMPLES = 24
+"""Either side of a path, for the radios' band-limiting filters. They delay every path by as much."""
+PASSBAND = 0.94  # of the sample rate; there the filters are flat to 0.5%
+_KAISER = 4.5
 _RAYS = 16  # for each scattered path, from random directions
-_KAISER = 4.5  # the filter is then flat to 0.5% over the occupied band
+_STEPS = 1024  # in a sample, at which the filters' pulse is tabulated
+
+_TIMES = np.arange(-FILTER_SAMPLES * _STEPS, FILTER_SAMPLES * _STEPS + 1) / _STEPS
+_PULSE = np.sinc(_TIMES) * np.i0(_KAISER * np.sqrt(1 - (_TIMES / FILTER_SAMPLES) ** 2)) / np.i0(_KAISER)
+_AROUND = np.arange(1, 2 * FILTER_SAMPLES + 1)
 
 
-def _pulses(delays: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A row of taps for each delay in samples."""
-    offsets = np.arange(PREFIX + 1) - FILTER_SAMPLES - delays[:, None]
-    inside = np.maximum(0, 1 - (offsets / FILTER_SAMPLES) ** 2)
-    return np.asarray(np.sinc(offsets) * np.i0(_KAISER * np.sqrt(inside)) / np.i0(_KAISER) * (inside > 0))
+def _faded(shape: Measured) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
+    return np.array(shape.delays_ns), abs(np.array(shape.amplitudes)) ** 2, 0
+
+
+def _scaled(shape: Profile, spread_ns: float) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
+    direct = 0 if shape.direct_db is None else 10 ** (shape.direct_db / 10)
+    return spread_ns * np.array([0, *shape.delays]), np.r_[0, 10 ** (np.array(shape.powers_db) / 10)], direct
 
 
 class Paths:
     def __init__(self, air: RealAir, shape: Profile | Measured, draws: np.random.Generator) -> None:
         further_ns, phase = 1000 * air.timing_us * draws.random(), np.exp(1j * math.tau * draws.random())
-        if isinstance(shape, Measured):
+        if isinstance(shape, Measured) and not shape.fades:
             delays_ns, self._fixed = np.array(shape.delays_ns), np.array(shape.amplitudes) * phase
-            band = np.linspace(-0.5, 0.5, 512) * MOST_OCCUPIED * air.sample_rate_hz * 1e-9
-            self._fixed /= (
-                math.sqrt(np.mean(abs(np.exp(-1j * math.tau * np.outer(band, delays_ns)) @ self._fixed) ** 2)) + 1e-30
-            )
+            band = np.linspace(-0.5, 0.5, 512) * PASSBAND * air.sample_rate_hz * 1e-9
+            response = np.einsum("fp,p->f", np.exp(-1j * math.tau * np.outer(band, delays_ns)), self._fixed)
+            self._fixed /= math.sqrt(np.mean(abs(response) ** 2)) + 1e-30
             self._rays = self._shifts = np.zeros((delays_ns.size, 0))
         else:
-            scattered = np.r_[0, 10 ** (np.array(shape.powers_db) / 10)]
-            direct = np.r_[0 if shape.direct_db is None else 10 ** (shape.direct_db / 10), 0 * scattered[1:]]
-            total, delays_ns = scattered.sum() + direct.sum(), air.delay_spread_ns * np.array([0, *shape.delays])
-            self._fixed = np.sqrt(direct / total) * phase
+            is_file = isinstance(shape, Measured)
+            delays_ns, scattered, direct = _faded(shape) if is_file else _scaled(shape, air.delay_spread_ns)  # type: ignore[arg-type]
+            total = scattered.sum() + direct
+            self._fixed = math.sqrt(direct / total) * phase * (np.arange(delays_ns.size) == 0)
             gaussian = draws.standard_normal((scattered.size, 2 * _RAYS)).view(complex)
             self._rays = gaussian * np.sqrt(scattered / total / (2 * _RAYS))[:, None]
             self._shifts = math.tau * air.doppler_hz * np.cos(math.tau * draws.random((scattered.size, _RAYS)))
         self.delays_ns = delays_ns + further_ns
-        self._pulses = _pulses(self.delays_ns * 1e-9 * air.sample_rate_hz)
+        self.delays = self.delays_ns * 1e-9 * air.sample_rate_hz
+        self.length = math.ceil(self.delays.max()) + 2 * FILTER_SAMPLES + 1
+        """Of its taps, without any lag."""
 
     def amplitudes(self, seconds: float) -> Amplitudes:
         """Of each path. A scattered one is Gaussian, and over many links has Clarke's correlation in time."""
         return np.asarray(self._fixed + (self._rays * np.exp(1j * self._shifts * seconds)).sum(axis=1))
 
-    def taps(self, seconds: float) -> Amplitudes:
-        return np.asarray(np.einsum("p,pt->t", self.amplitudes(seconds), self._pulses))
+    def taps(self, seconds: float, lag: float = 0) -> Amplitudes:
+        """With every path later by `lag` samples, which must not be negative."""
+        whole, part = np.divmod(self.delays + lag, 1)
+        steps, share = np.divmod((_AROUND - part[:, None]) * _STEPS, 1)
+        before = steps.astype(np.intp).clip(max=_PULSE.size - 2)
+        pulses = (_PULSE[before] * (1 - share) + _PULSE[before + 1] * share) * self.amplitudes(seconds)[:, None]
+        places, length = (whole.astype(np.intp)[:, None] + _AROUND).ravel(), self.length + math.ceil(lag)
+        return np.bincount(places, pulses.real.ravel(), length) + 1j * np.bincount(places, pulses.imag.ravel(), length)

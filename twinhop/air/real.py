@@ -1,22 +1,43 @@
-"""Real air, in the time domain: a link of its own for each pair of radios, and an oscillator for each radio.
+"""Real air, in the time domain: a link of its own for each pair of radios, and a crystal for each radio.
 
-A sender adds its distortion and mixes up with its oscillator. Each link filters that, and the listener mixes down.
+A sender adds its distortion and mixes up. Each link filters that, late or early by the two radios' clocks. The listener
+mixes down, and scales all that it hears by its own gain. Nobody sends or hears in the gap at the start of a slot.
 """
 
 import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from twinhop.air.convolution import Convolver, moments, moments_needed
+from twinhop.air.crystal import Crystal
 from twinhop.air.medium import Blocks, Conditions, Medium
 from twinhop.air.multipath import Paths
-from twinhop.air.oscillators import Oscillator
 from twinhop.kernels import randomness
 from twinhop.model.samples import Block
-from twinhop.modem import fourier
-from twinhop.modem.waveform import PREFIX, fast_length
+from twinhop.model.tuning import Tuning
 from twinhop.settings.profiles import PROFILES
 
-_MOST_KEPT = 200  # static links' spectra; with strong leaks a long chain has thousands
+Pair = frozenset[str]
+_MOST_KEPT = 400  # still links' responses; with strong leaks a long chain has thousands
+_LAG_STEP = 2**-14  # samples, to which a still link's lag is rounded, so that its response can be kept
+_SHIFT_STEP = 32  # samples; listeners whose clocks agree this well share the spectra of what a sender radiates
+_OWN_ERROR = 1e-3  # the emulation's, over the noise
+_COARSEST = 3e-3  # and its amplitude over the signal
+
+
+class _Arrival(NamedTuple):
+    """One sender's block at one listener."""
+
+    pair: Pair
+    sender: int
+    sent_in: int  # the slot, which for a late echo is the one before
+    gain: complex
+    block: Block
+    lags: NDArray[np.float64]  # in samples, at the start and the end of the listener's slot
 
 
 class RealMedium(Medium):
@@ -24,68 +45,112 @@ class RealMedium(Medium):
         super().__init__(conditions)
         assert conditions.real_air
         self._air = air = conditions.real_air
-        self._size = fast_length(conditions.slot_samples + PREFIX)
-        most_offset = math.tau * air.offset_ppm * 1e-6 * air.carrier_hz / air.sample_rate_hz
-        walk = math.radians(air.phase_walk_deg) ** 2 / (air.sample_rate_hz / 1000)
-        self.oscillators = {
-            name: Oscillator(conditions.seed, name, conditions.slot_samples, most_offset, walk)
+        self._gap, samples, seed = air.gap_samples, conditions.slot_samples, conditions.seed
+        self._duty = 1 - self._gap / samples
+        self.crystals = {name: Crystal(seed, name, samples, air) for name in self.schedule.positions}
+        self.receiver_gains = {
+            name: 10 ** (air.receiver_gain_db * randomness.generator(seed, "receiver", name).uniform(-1, 1) / 20)
             for name in self.schedule.positions
         }
-        self.paths: dict[frozenset[str], Paths] = {}
+        self._numbers = {pair: number for number, pair in enumerate(self._pairs())}
+        self.paths = {pair: self._draw_paths(pair) for pair in self._numbers}
         """By pair of radios, so that the link between two siblings is the same both ways."""
-        for pair in self._pairs():
-            self.paths.setdefault(pair, self._draw_paths(pair, len(self.paths)))
-        self._spectra: dict[frozenset[str], Block] = {}
-        self._sent: dict[tuple[int, int], Block] = {}
+        self._most_slip = 4e-6 * air.offset_ppm * samples + 2
+        longest = max(paths.length for paths in self.paths.values())
+        self._convolver = Convolver(samples, longest + math.ceil(_SHIFT_STEP + self._most_slip))
+        loudest = max(abs(gain) for links in self.links.values() for gain in links.values())
+        self._precision = min(_COARSEST, math.sqrt(_OWN_ERROR / self._chain.snr) / loudest)
+        self._still_response = lru_cache(_MOST_KEPT)(lambda pair, lag: self._response(pair, 0, lag * _LAG_STEP))
+        self._radiated: dict[tuple[int, int, int], Block] = {}
+        self._earlier: dict[int, tuple[int, Blocks]] = {}  # each receiver's last slot, with its blocks
 
-    def _pairs(self) -> list[frozenset[str]]:
-        """The chain's own links first, so that leaks do not change which measured responses those take."""
+    def tune(self, tuning: Tuning) -> None:
+        for name in self.crystals.keys() & tuning.trims.keys():
+            self.crystals[name].trim(tuning.first_slot, tuning.trims[name])
+
+    def _pairs(self) -> list[Pair]:
+        """The chain's own links first, so that leaks and echoes do not change which measured responses those take."""
         links = [(receiver, sender) for receiver, senders in self.links.items() for sender in senders]
         links.sort(key=lambda link: link[0] - link[1] not in (0, 1))
-        pairs = (self._pair(receiver, sender, slot) for receiver, sender in links for slot in (1, 2))
-        return list(dict.fromkeys(pairs))
+        pairs = (self._pair(*link, slot, slot - late) for late in (0, 1) for link in links for slot in (1, 2))
+        return [pair for pair in dict.fromkeys(pairs) if len(pair) == 2]
 
-    def _pair(self, receiver: int, sender: int, slot: int) -> frozenset[str]:
-        return frozenset((self.schedule.listener(receiver, slot), self.schedule.transmitter(sender, slot)))
+    def _pair(self, receiver: int, sender: int, slot: int, sent_in: int) -> Pair:
+        return frozenset((self.schedule.listener(receiver, slot), self.schedule.transmitter(sender, sent_in)))
 
-    def _draw_paths(self, pair: frozenset[str], number: int) -> Paths:
+    def _draw_paths(self, pair: Pair) -> Paths:
         seed, measured = self._conditions.seed, self._conditions.responses
         draws = randomness.generator(seed, "paths", *sorted(pair))
         if not measured:
             return Paths(self._air, PROFILES[self._air.multipath], draws)
-        return Paths(self._air, measured[(randomness.derive(seed, "first response") + number) % len(measured)], draws)
+        number = randomness.derive(seed, "first response") + self._numbers[pair]
+        return Paths(self._air, measured[number % len(measured)], draws)
 
-    def _response(self, pair: frozenset[str], slot: int) -> Block:
-        if pair in self._spectra:
-            return self._spectra[pair]
-        taps = self.paths[pair].taps(slot * self._conditions.slot_samples / self._air.sample_rate_hz)
-        spectrum = fourier.forward((taps * math.sqrt(self._size)).astype(np.complex64), self._size)
-        if not self._air.doppler_hz and len(self._spectra) < _MOST_KEPT:
-            self._spectra[pair] = spectrum
-        return spectrum
+    def _level(self, block: Block) -> float:
+        """The gap does not count, so nobody can send louder because of it."""
+        return super()._level(block) / self._duty
 
-    def _radiated(self, sender: int, slot: int, block: Block) -> Block:
-        """Its spectrum. At least two listeners need it, so the latest ones are kept."""
-        if (sender, slot) not in self._sent:
+    def _arrivals(self, receiver: int, slot: int, blocks: Blocks) -> Iterator[_Arrival]:
+        listener, samples = self.schedule.listener(receiver, slot), self._conditions.slot_samples
+        early, (last_slot, last_blocks) = self.crystals[listener].early(slot), self._earlier.get(receiver, (-1, {}))
+        self._earlier[receiver] = slot, {sender: blocks[sender] for sender in self.links[receiver]}
+        for sent_in, sent in [(slot, blocks), *[(last_slot, last_blocks)] * (last_slot == slot - 1)]:
+            for sender, gain, block in self._senders(receiver, sent_in, sent):
+                if (name := self.schedule.transmitter(sender, sent_in)) == listener:
+                    continue
+                pair, lags = frozenset((listener, name)), early - self.crystals[name].early(slot)
+                lags -= (slot - sent_in) * samples
+                if lags.max() + samples + self.paths[pair].length > self._gap:
+                    yield _Arrival(pair, sender, sent_in, gain, block, lags)
+
+    def _input(self, arrival: _Arrival, delay: int) -> Block:
+        """At least two listeners need it, so the latest ones are kept."""
+        if (key := (arrival.sender, arrival.sent_in, delay)) not in self._radiated:
+            sender, slot, block = arrival.sender, arrival.sent_in, arrival.block
             samples = randomness.gaussian(block.size, self._conditions.seed, "distortion", sender, slot)
-            samples *= np.float32(self._air.evm * math.sqrt(self._power(block)))
+            samples *= np.float32(self._air.evm * math.sqrt(self._level(block) * self._chain.snr))
             samples += block
-            samples = self.oscillators[self.schedule.transmitter(sender, slot)].mixed(samples, slot, 1)
-            self._sent[sender, slot] = fourier.forward(samples, self._size)
-            if len(self._sent) > 2 * len(self.links) + 16:
-                del self._sent[next(iter(self._sent))]
-        return self._sent[sender, slot]
+            samples[: self._gap] = 0
+            samples = self.crystals[self.schedule.transmitter(sender, slot)].mixed(samples, slot, 1)
+            self._radiated[key] = self._convolver.input(samples, delay)
+            if len(self._radiated) > 2 * len(self.links) + 16:
+                del self._radiated[next(iter(self._radiated))]
+        return self._radiated[key]
+
+    def _response(self, pair: Pair, slots: float, lag: float) -> Block:
+        seconds = slots * self._conditions.slot_samples / self._air.sample_rate_hz
+        return self._convolver.response(self.paths[pair].taps(seconds, lag))
+
+    def _filtered(self, arrival: _Arrival, slot: int, count: int) -> Block:
+        """Its spectra, for each of so many moments of the slot."""
+        start, slip = arrival.lags[0], np.clip(arrival.lags[1] - arrival.lags[0], -self._most_slip, self._most_slip)
+        delay = _SHIFT_STEP * math.floor((start + min(0, slip)) / _SHIFT_STEP + 0.5) - _SHIFT_STEP // 2
+        lags = start - delay + slip * moments(count)
+        if self._air.doppler_hz or count > 1:
+            responses = np.array(
+                [self._response(arrival.pair, *at) for at in zip(slot + moments(count), lags, strict=True)]
+            )
+        else:
+            responses = self._still_response(arrival.pair, round(lags[0] / _LAG_STEP))[None]
+        return self._input(arrival, delay) * (responses * np.complex64(arrival.gain))[:, None]
 
     def _with_noise(self, receiver: int, slot: int, blocks: Blocks) -> Block:
-        heard, total = self._noise[receiver].gaussian(self._conditions.slot_samples, slot), None
-        for sender, gain, block in self._senders(receiver, slot, blocks):
-            part = self._radiated(sender, slot, block) * self._response(self._pair(receiver, sender, slot), slot)
-            if gain != 1:
-                part *= np.complex64(gain)
-            total = part if total is None else total + part
-        if total is not None:
-            oscillator = self.oscillators[self.schedule.listener(receiver, slot)]
-            heard += oscillator.mixed(fourier.backward(total)[: heard.size], slot, -1)
+        heard = self._noise[receiver].gaussian(self._conditions.slot_samples, slot)
+        if not (arrivals := list(self._arrivals(receiver, slot, blocks))):
+            return heard
+        slip = max(abs(arrival.lags[1] - arrival.lags[0]) for arrival in arrivals)
+        doppler = self._air.doppler_hz * heard.size / self._air.sample_rate_hz
+        count = moments_needed(math.tau * (doppler + slip / 2), self._precision)
+        total = self._filtered(arrivals[0], slot, count)
+        for arrival in arrivals[1:]:
+            total += self._filtered(arrival, slot, count)
+        heard += self.crystals[self.schedule.listener(receiver, slot)].mixed(self._convolver.output(total), slot, -1)
+        return heard
+
+    def hear(self, receiver: int, slot: int, blocks: Blocks) -> Block:
+        heard = super().hear(receiver, slot, blocks)
+        heard[: self._gap] = 0
+        heard *= np.float32(self.receiver_gains[self.schedule.listener(receiver, slot)])
         return heard
 
 

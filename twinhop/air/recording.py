@@ -116,10 +116,11 @@ class Recorder:
             for slot in sorted(self._slots[track])
             if slot <= slots
         ]
+        noise = "" if self._conditions.real_air else "; the noise has unit power"
         about = {
             "core:datatype": "cf32_le",
             "core:version": "1.2.0",
-            "core:description": f"What {name} {'sent' if way == 'tx' else 'heard'}; the noise has unit power",
+            "core:description": f"What {name} {'sent' if way == 'tx' else 'heard'}{noise}",
             "core:recorder": f"Twinhop {VERSION}",
             "core:extensions": [{"name": "twinhop", "version": EXTENSION_VERSION, "optional": True}],
             "twinhop:format": FORMAT,

@@ -15,6 +15,7 @@ from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
 from twinhop.results.hops import Reading
 from twinhop.schemes.coded import CodedScheme
+from twinhop.schemes.words import SiblingAsHeard
 
 
 def _check_sum(origin: int, payload: bytes) -> bytes:
@@ -39,9 +40,16 @@ class Radio:
             raise self._blame(error, 0) from error
         self._words = self._scheme.words if isinstance(self._scheme, CodedScheme) else None
 
-    def hear_siblings_through(self, sibling_as_heard: Callable[[int, int, Block], Block]) -> None:
-        assert self._words
-        self._words.sibling_as_heard = sibling_as_heard
+    def use_modem(self, sibling_as_heard: SiblingAsHeard, to_pass_on: Callable[[], bytes]) -> None:
+        if self._words:
+            self._words.sibling_as_heard, self._words.to_pass_on = sibling_as_heard, to_pass_on
+
+    def take_noises(self) -> dict[int, tuple[float, bool]]:
+        """For each hop that the last step decoded: its noise over the plan's, and whether the codeword was suspect."""
+        if not self._words:
+            return {}
+        noises, self._words.noises = self._words.noises, {}
+        return {receiver: (noise * self._headroom**2, suspect) for receiver, (noise, suspect) in noises.items()}
 
     def take_reading(self) -> Reading | None:
         """What the last step learnt of this radio's hop, if it decoded anything."""

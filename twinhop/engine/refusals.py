@@ -16,10 +16,15 @@ _SECONDS = 6  # after so long no further advice is tried
 _BLOCKS = (1024, 4096, 16384, 65536)
 _MORE_DB = (3, 6, 10, 15, 20, 30, 40, 60)
 _IMPAIRMENTS = {
-    "doppler_hz": "the Doppler shift, by which the links change too fast for the plans to follow",
+    "doppler_hz": "the Doppler shift, by which the links change too fast for the radios to follow",
     "phase_walk_deg": "the oscillators' phase noise",
+    "speed_kmh": "the speed, at which the links change too fast for the radios to follow",
+    "wander_ppb": "the crystals' wander",
+    "phase_jump_deg": "the oscillators' phase jumps",
+    "delay_spread_ns": "the delay spread, whose late echoes the modem cannot equalise",
+    "timing_us": "the links' delays, which pass the cyclic prefix",
     "evm": "the transmitters' distortion",
-    "offset_ppm": "the carrier offsets",
+    "offset_ppm": "the crystals' offsets",
     "fading": "the fading from slot to slot",
     "leakage": "the leakage from earlier stages",
     "back_leakage": "the leakage from later stages",
@@ -47,7 +52,8 @@ class _Trials:
 def _ordinary(scenario: Scenario) -> Changes:
     """The default of each setting that is harder than its default."""
     defaults = {key: real_air.DEFAULTS.get(key, 0) for key in _IMPAIRMENTS if scenario.real_air}
-    return {key: default for key, default in defaults.items() if getattr(scenario, key) > default}
+    settings = scenario.settings()
+    return {key: default for key, default in defaults.items() if settings.get(key, 0) > default}
 
 
 def _advice(scenario: Scenario) -> tuple[list[str], list[Changes]]:
@@ -82,6 +88,8 @@ def _explained(scenario: Scenario, error: NoRate) -> str:
     sentences = [str(error)]
     if error.limit_rate is not None:
         sentences[0] += f"; ideal codes would carry {error.limit_rate:.3g} bits per sample"
+    if error.measured:
+        sentences.append(f"As measured, {error.measured}")
     if causes:
         sentences.append(f"The cause is {', and '.join(causes)}")
     if remedies:

@@ -16,6 +16,7 @@ from twinhop.host import faults, interrupts
 from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
 from twinhop.model.schedule import DESTINATION, SOURCE
+from twinhop.model.tuning import Tuning
 from twinhop.planning.planner import make_plan
 from twinhop.planning.timeline import Timeline
 from twinhop.results import hops
@@ -58,9 +59,11 @@ class Loop:
         if not timeline.latest.air:
             return self.step(slot, payload)
         while timeline.news:
-            plan = timeline.news.popleft()
-            for radio in self.radios.values():
-                radio.adopt(plan)
+            if isinstance(news := timeline.news.popleft(), Tuning):
+                self.medium.tune(news)
+            else:
+                for radio in self.radios.values():
+                    radio.adopt(news)
         delivered = self.step(slot, payload)
         for name in (self.medium.schedule.listener(position, slot) for position in self.medium.links):
             if report := self.radios[name].take_report(slot):

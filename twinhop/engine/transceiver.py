@@ -12,6 +12,7 @@ from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
 from twinhop.modem.modem import Modem, sibling_as_heard
+from twinhop.modem.reports import Decoding
 from twinhop.results.hops import Reading, Tally
 
 _PLANS_KEPT = 4
@@ -26,7 +27,8 @@ class Transceiver:
         self._modem = Modem(plan, name) if plan.air else None
         self._plans: dict[int, tuple[Plan, Radio | None]] = {}  # by their first slots
         self._reading: Reading | None = None
-        self._round = Tally()
+        self._round, self._outcomes = Tally(), list[tuple[int, bool]]()
+        self._decodings: dict[int, list[Decoding]] = {}
         self.adopt(plan)
         self._bare = None if plan.air else self._at(1)[1]  # on ideal air there is one plan, and nothing beneath it
         if plan.is_sounding and has_scheme:
@@ -37,8 +39,8 @@ class Transceiver:
         if plan.first_slot in self._plans:
             return
         radio = Radio(plan, self.name) if self._has_scheme and not plan.is_sounding else None
-        if radio and plan.air and any(hop.mode == "known" for hop in plan.air.hops[0]):
-            radio.hear_siblings_through(partial(sibling_as_heard, plan))
+        if radio and (modem := self._modem):
+            radio.use_modem(partial(sibling_as_heard, plan), lambda: modem.passed)
         self._plans = dict(sorted([*self._plans.items(), (plan.first_slot, (plan, radio))])[-_PLANS_KEPT:])
 
     def _at(self, slot: int) -> tuple[Plan, Radio | None]:
@@ -48,9 +50,12 @@ class Transceiver:
         """What the scheme hears in this slot; None if no word is due."""
         plan = self._at(slot)[0]
         is_due = not plan.is_silent(slot - self._position + 1)
-        if self._modem:
-            return self._modem.demodulate(plan, slot, samples, is_due)
-        return samples if is_due else None
+        if not (self._modem and plan.air):
+            return samples if is_due else None
+        heard = self._modem.demodulate(plan, slot, samples, is_due)
+        if heard is not None and plan.air.bridge_gains and not self._has_scheme:
+            heard *= plan.air.bridge_gains[self._position - 1]
+        return heard
 
     def emit(self, slot: int, block: Block | None) -> Block | None:
         """What goes on the air in this slot. A word of the plan before does not."""
@@ -73,7 +78,7 @@ class Transceiver:
             return self._bare.relay(slot, samples)
         heard, radio = self.listen(slot, samples), self._at(slot)[1]
         block = radio.relay(slot, heard) if radio and heard is not None else None
-        self._note(radio)
+        self._note(radio, slot)
         return self.emit(slot + 1, block)
 
     def receive(self, slot: int, samples: Block) -> bytes | None:
@@ -81,10 +86,14 @@ class Transceiver:
             return self._bare.receive(slot, samples)
         heard, radio = self.listen(slot, samples), self._at(slot)[1]
         payload = radio.receive(slot, heard) if radio and heard is not None else None
-        self._note(radio)
+        self._note(radio, slot)
+        if heard is not None:
+            self._outcomes.append((slot, payload is not None))
         return payload
 
-    def _note(self, radio: Radio | None) -> None:
+    def _note(self, radio: Radio | None, slot: int) -> None:
+        for receiver, found in (radio.take_noises() if radio else {}).items():
+            self._decodings.setdefault(receiver, []).append(Decoding(slot - self._position + receiver, *found))
         self._reading = radio.take_reading() if radio else None
         if self._reading:
             self._round = self._round.plus(self._reading)
@@ -99,5 +108,8 @@ class Transceiver:
         """For the orchestrator, after listening in `slot`; empty unless one is due."""
         if not (self._modem and (report := self._modem.take_report(self._at(slot)[0], slot))):
             return b""
-        readings, self._round = self._round, Tally()
-        return typed_json.encode(structs.replace(report, readings=readings))
+        report = structs.replace(
+            report, readings=self._round, decodings=self._decodings, outcomes=tuple(self._outcomes)
+        )
+        self._round, self._decodings, self._outcomes = Tally(), {}, []
+        return typed_json.encode(report)

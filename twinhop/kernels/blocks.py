@@ -21,6 +21,7 @@ def load_kernels() -> None:
         passes.mix(block, 1j, block, 1j, block)
         passes.energy(block, np.zeros(LANES, np.float32))
         passes.turn(block, np.zeros(2), LANES, block)
+        passes.weigh(block, np.zeros(LANES, np.float32), block, block)
         passes.reduce(block, 7, block)
         passes.differences(block, np.ones((1, 2), complex), np.zeros((1, 2 * LANES), np.int16), 7)
         passes.window(block, np.zeros((1, 2 * LANES), np.int8), 0, block, 7)
@@ -74,3 +75,22 @@ def turned(block: Block, phases: NDArray[np.float64], gap: int) -> Block:
     load_kernels()
     passes.turn(plain(block, block.size), phases, gap, out := np.empty(block.size, _COMPLEX))
     return out
+
+
+class Weigher:
+    """Multiplies blocks by a curve that is given at `count` points, and read at fixed places between them.
+
+    >>> Weigher(np.array([0, 1.5]), 3)(np.ones(2), np.array([1, 2, 4j])).tolist()
+    [(1+0j), (1+2j)]
+    """
+
+    def __init__(self, places: NDArray[np.floating], count: int) -> None:
+        self._places, self._count = places.astype(np.float32), count
+        if not 0 <= self._places.min() <= self._places.max() < count - 1:
+            raise ValueError(f"the places must lie between {count} points")
+        load_kernels()
+
+    def __call__(self, block: Block, weights: NDArray[Any]) -> Block:
+        out = np.empty(self._places.size, _COMPLEX)
+        passes.weigh(plain(block, out.size), self._places, plain(weights, self._count), out)
+        return out

@@ -130,6 +130,17 @@ def turn(block: Block, phases: NDArray[np.float64], gap: int, out: Block) -> Non
 
 
 @kernel
+def weigh(block: Block, places: NDArray[np.float32], weights: Block, out: Block) -> None:
+    """Times `weights`, read at each sample's place between two of them. Any length."""
+    for at in range(out.size):
+        before = np.uint32(places[at])
+        share, one, other = places[at] - np.float32(before), weights[before], weights[before + np.uint32(1)]
+        real, imag = one.real + share * (other.real - one.real), one.imag + share * (other.imag - one.imag)
+        sample = block[at]
+        out[at] = complex(sample.real * real - sample.imag * imag, sample.real * imag + sample.imag * real)
+
+
+@kernel
 def reduce(point: Block, period: int, out: Block) -> None:
     for at in range(0, 2 * out.size, LANES):
         _reduce(point, np.float32(period), out, at)

@@ -6,8 +6,10 @@ needs. One search takes the destination from the bin to the message, with no Wyn
 
 import math
 
+import numpy as np
 from msgspec import Struct
 
+from twinhop.errors import NoRate
 from twinhop.lattice.code import Code, build, second_moment
 from twinhop.lattice.nested import Dither, NestedPair, coset_bits
 from twinhop.lattice.packing import Conversion, slack_bits
@@ -16,21 +18,24 @@ from twinhop.model.samples import Block
 _FINEST_CELL = 0.42  # below this deviation the quantiser is too near plain rounding and loses shape
 
 
-class Bins(Struct, frozen=True):
+class Bins(Struct, frozen=True, omit_defaults=True):
     multiple: int
     fine_free: int
     distortion: float  # mean squared error, relative to the power of the sender's word
+    passed_bytes: int = 0  # that travel with each bin
 
 
-def design_bins(sender: Code, bits: float) -> Bins:
-    """The finest quantiser whose bin numbers fit in `bits`."""
-    family, bits = sender.family, bits - slack_bits(bits)
+def design_bins(sender: Code, bits: float, passed_bytes: int = 0) -> Bins:
+    """The finest quantiser whose bin numbers fit in `bits`, beside so many bytes."""
+    family, bits = sender.family, bits - slack_bits(bits) - 8 * passed_bytes
+    if bits <= 0:
+        raise NoRate(f"no positive rate is left for real codes at block {family.length}")
     ratio = 2 ** (bits / family.length / 2)
     multiple = min(math.ceil(_FINEST_CELL * ratio / sender.coarse.deviation), math.floor(ratio))
     spare = bits - coset_bits(family.prime, family.length, multiple, 0)
     free = min(family.length, sender.coarse_free + int(spare / (2 * math.log2(family.prime))))
     moment = second_moment(family.quantiser(free, sender.coarse.free))
-    return Bins(multiple, free, moment * (sender.multiple / multiple) ** 2 / sender.moment)
+    return Bins(multiple, free, moment * (sender.multiple / multiple) ** 2 / sender.moment, passed_bytes)
 
 
 class Binner:
@@ -41,18 +46,23 @@ class Binner:
         self._pair = NestedPair(quantiser, sender.coarse, bins.multiple)
         self._carrier = build(carrier).pair
         self._scale = math.sqrt(sender.moment) * bins.multiple / sender.multiple
-        self._remap = Conversion(self._pair.numbering, self._carrier.numbering)
+        self._passed_bytes = bins.passed_bytes
+        self._remap = Conversion(self._pair.numbering.with_bytes(bins.passed_bytes), self._carrier.numbering)
 
-    def quantise(self, heard: Block, weight: complex, dither: Dither) -> Block:
+    def quantise(self, heard: Block, weight: complex, dither: Dither, passed: bytes = b"") -> Block:
         point = self._pair.fine.nearest(self._pair.dithered(heard, weight * self._scale, [dither]))
-        return self._carrier.point(self._remap.forward(self._pair.digits(point)))
+        beside = np.frombuffer(passed.ljust(self._passed_bytes, b"\0"), np.uint8)
+        return self._carrier.point(self._remap.forward(np.concatenate([self._pair.digits(point), beside])))
 
     def canonical(self, point: Block) -> Block:
         """The very point that `quantise` returns for this coset of the carrier code."""
         numbering = self._carrier.numbering
         return self._carrier.point(numbering.write(numbering.read(self._carrier.digits(point))))
 
-    def restore(self, point: Block, dither: Dither) -> Block:
-        """`weight * heard` plus the distortion, modulo the sender's coarse lattice."""
-        quantised = self._pair.point(self._remap.backward(self._carrier.digits(point)))
-        return self._pair.dithered(quantised, 1 / self._scale, [Dither(dither.stream, dither.number, -1 / self._scale)])
+    def restore(self, point: Block, dither: Dither) -> tuple[Block, bytes]:
+        """`weight * heard` plus the distortion, modulo the sender's coarse lattice; and the bytes that were passed."""
+        digits, passed = np.split(self._remap.backward(self._carrier.digits(point)), [2 * point.size])
+        scaled = Dither(dither.stream, dither.number, -1 / self._scale)
+        return self._pair.dithered(self._pair.point(digits), 1 / self._scale, [scaled]), passed.astype(
+            np.uint8
+        ).tobytes()

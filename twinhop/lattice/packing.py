@@ -25,7 +25,7 @@ class Numbering:
     """
 
     def __init__(self, size: int, kinds: Sequence[tuple[NDArray[np.intp], int, int]]) -> None:
-        self._size = size
+        self._size, self._kinds = size, kinds
         runs, all_places = [], [np.zeros(0, np.intp)]
         for places, step, radix in kinds:
             if radix > 1:
@@ -40,6 +40,10 @@ class Numbering:
     @classmethod
     def of_bytes(cls, count: int) -> "Numbering":
         return cls(count, [(np.arange(count), 1, 256)])
+
+    def with_bytes(self, count: int) -> "Numbering":
+        """The same, with so many bytes after its values."""
+        return Numbering(self._size + count, [*self._kinds, (self._size + np.arange(count), 1, 256)])
 
     def read(self, values: Digits) -> NDArray[np.float64]:
         if values.shape != (self._size,):

@@ -4,21 +4,24 @@ from typing import Literal
 
 from msgspec import Struct
 
-Mode = Literal["aligned", "known", "ignored", "silent"]
+Mode = Literal["aligned", "known", "passed", "ignored", "silent"]
 """What becomes of the sibling at a receiver.
 
 aligned: the sibling precodes, so that it arrives with the previous stage's response times a flat ratio.
-known:   it arrives with a response of its own, which whoever cancels it must apply. Only its phase is locked.
+known:   it is held at the response that the plan gives it, which the source cancels in advance.
+passed:  it arrives as it will. The relay passes the responses on, and the destination cancels it.
 ignored: it counts as noise.
-silent:  it sends no words, or there is none.
+silent:  it sends no codewords, or there is none.
 """
+LOCKED = ("aligned", "known")
 
 
 class Response(Struct, frozen=True):
-    """A link's frequency response for a unit-power word, over noise of unit power, as taps half a sample apart."""
+    """A link's frequency response for a unit-power codeword, over its listener's noise, as taps half a sample apart."""
 
     first: int  # the first tap's delay, in half samples
     taps: bytes  # complex64
+    spread: bytes = b""  # the power that the sounding leads one to expect in each tap, in dB below the strongest
 
 
 class HopPlan(Struct, frozen=True):
@@ -27,22 +30,30 @@ class HopPlan(Struct, frozen=True):
     previous: Response
     sibling: Response | None
     mode: Mode
-    floor: float  # the noise and the leaks, without the two senders' distortion
+    scale: float  # the amplitude of the listener's noise, as it hears that
+    noise: float  # the power of all noise, leaks and distortion, over that of its noise alone
     ratio: complex = 0j  # if aligned
     error_weight: float = 1
     power_weight: float = 1
     """How much this hop's error, and its sender's power, count in the spectrum that aligned senders share."""
+    shaping: float = 1
+    level: float = 1
+    """In the first hop of such a group: that spectrum's exponent, and the amplitude of the loudest sender."""
     gain: float = 0  # from the previous stage's block to what the scheme hears
-    usual_error: float = 0  # radians; a larger phase error is corrected at once
-    pilot_level: float = 1  # the amplitude of this hop's sender, which is lower on a path that carries no words
+    pilot_level: float = 1  # the amplitude of this hop's sender, which is lower on a path that carries no codewords
 
     @property
     def is_locked(self) -> bool:
-        return self.mode in ("aligned", "known")
+        return self.mode in LOCKED
 
 
 Hops = tuple[HopPlan, ...]
 PATHS = (0, 1)
+
+
+def depth_of(hops: Hops, receiver: int) -> int:
+    """How many locked stages stand directly before a receiver."""
+    return next((count for count in range(receiver - 1) if not hops[receiver - 2 - count].is_locked), receiver - 1)
 
 
 def parity_on_path(path: int, receiver: int) -> int:
@@ -55,7 +66,7 @@ class AirPlan(Struct, frozen=True):
     sounding_slot: int  # the first of the last sounding
     first_slot: int  # from which this plan holds
     hops: tuple[Hops, ...] = ()  # for even slots and for odd ones; none while sounding
-    frequencies: tuple[float, ...] = ()  # what each radio adds to be on the source's, in radians a sample
-    distortion: float = 0  # a sender's, over its word, in one cell at full power
-    loop_gain: float = 0
+    report_slot: int = 0  # the last of the round or sounding whose reports gave the responses
+    drift: float = 0  # the share of a response's power by which it may have changed while this plan holds
+    bridge_gains: tuple[float, ...] = ()  # for each stage: what lets an outside amplifier keep the first plan's gain
     path: int = 0  # which relays half duplex uses: 0 for the a relays, 1 for the b relays

@@ -1,45 +1,62 @@
-"""The header, by which a relay tells its sibling how far to turn its phase.
+"""The header, by which a relay tells its sibling how to change its precoder.
 
-The step has 12 bits. Its codeword is one of 4096 fixed random QPSK words, and decoding is by maximum likelihood.
-A best match that noise alone could explain is an erasure.
+It has six fields of 12 bits, each in the extended Golay code on twelve QPSK subcarriers. Decoding is by maximum
+likelihood. A header whose best match noise alone could explain is an erasure.
 """
 
-import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
+from twinhop.model.frame import HEADER_SUBCARRIERS
 from twinhop.model.samples import Block
-from twinhop.modem.waveform import HEADER_CELLS, HEADER_POWER, qpsk
+from twinhop.modem.responses import Values, energy
+from twinhop.modem.waveform import HEADER_POWER, qpsk
 
-STEPS = 1 << 12
-_LEAST_MATCH = 0.56  # pure noise passes this about once in 10,000 slots
-_SMALL_STEPS, _CERTAIN_MATCH = slice(STEPS // 2 - 64, STEPS // 2 + 64), 0.9  # these are tried first, to save time
-LEAST_SNR = 0.4
-"""Of a link's data cells. From here on, nearly every header gets through."""
+FIELDS, FIELD_BITS = 6, 12
+_GOLAY = 0b110001110101  # the generator polynomial of the cyclic (23, 12) code
+_LEAST_MATCH = 0.81  # pure noise gives 0.72, give or take 0.02
+LEAST_SNR = 1.0
+"""Of a link's data subcarriers. From here on, nearly every header gets through."""
 
 
 @cache
-def _codebook() -> Block:
-    return qpsk(STEPS * HEADER_CELLS, "header").reshape(STEPS, HEADER_CELLS)
+def _codebook() -> NDArray[np.float32]:
+    rows = np.array([[(_GOLAY << shift) >> place & 1 for place in range(23)] for shift in range(FIELD_BITS)])
+    words = (np.arange(1 << FIELD_BITS)[:, None] >> np.arange(FIELD_BITS) & 1) @ rows % 2
+    return np.array(1 - 2 * np.c_[words, words.sum(axis=1) % 2], np.float32)
 
 
-def encode(step: float) -> Block:
-    """The cells for a step in radians."""
-    return np.asarray(_codebook()[round(step * STEPS / math.tau + STEPS // 2) % STEPS] * np.float32(HEADER_POWER**0.5))
+@cache
+def _by_signs() -> dict[bytes, int]:
+    return {(word < 0).tobytes(): number for number, word in enumerate(_codebook())}
 
 
-def decode(cells: Block, response: Block) -> float | None:
-    """The step, from the cells as heard through this response.
+@cache
+def _scrambler() -> Block:
+    """Powers of j, so that equal fields make no peak in time."""
+    return (qpsk(HEADER_SUBCARRIERS, "header") * (1 + 1j) / 2**0.5).round().astype(np.complex64)
 
-    >>> flat = np.ones(HEADER_CELLS, np.complex64)
-    >>> round(decode(encode(-0.5), flat), 3), decode(qpsk(HEADER_CELLS, "noise"), flat)
-    (-0.5, None)
+
+def encode(fields: Sequence[int]) -> Block:
+    """Each field's subcarriers are spread over the band."""
+    symbols = _codebook()[list(fields)].view(np.complex64).T.ravel()
+    return np.asarray(symbols * _scrambler() * np.float32((HEADER_POWER / 2) ** 0.5))
+
+
+def decode(heard: Block, response: Values) -> list[int] | None:
+    """The fields, from the subcarriers as heard through this response.
+
+    >>> flat = np.ones(HEADER_SUBCARRIERS, np.complex64)
+    >>> decode(encode([1, 2, 3, 4, 5, 4095]), flat), decode(qpsk(HEADER_SUBCARRIERS, "noise"), flat)
+    ([1, 2, 3, 4, 5, 4095], None)
     """
-    matched = (cells * response.conj()).astype(np.complex64)
-    perfect = np.linalg.norm(cells) * np.linalg.norm(response)
-    for words, enough in ((_SMALL_STEPS, _CERTAIN_MATCH), (slice(0, STEPS), _LEAST_MATCH)):
-        matches = np.einsum("wc,c->w", _codebook()[words].view(np.float32), matched.view(np.float32))
-        if matches.max() > enough * perfect:
-            return (words.start + int(matches.argmax()) - STEPS // 2) * math.tau / STEPS
-    return None
+    matched = (heard * (response * _scrambler()).conj()).astype(np.complex64)
+    soft, fields = matched.reshape(-1, FIELDS).T.copy().view(np.float32), []
+    for values in soft:
+        clean = _by_signs().get((values < 0).tobytes())
+        fields.append(int(np.einsum("wb,b->w", _codebook(), values).argmax()) if clean is None else clean)
+    match = float((_codebook()[fields] * soft).sum())
+    return fields if match > _LEAST_MATCH * (2 * energy(heard) * energy(response)) ** 0.5 else None

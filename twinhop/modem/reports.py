@@ -1,44 +1,79 @@
 """What a radio tells the orchestrator of its links, and when."""
 
+import math
+
 from msgspec import Struct
 
 from twinhop.model.air_plan import Response
+from twinhop.modem.responses import Values, squared
 from twinhop.results.hops import Tally
 
 BANDS = 64
-SOUNDING_SLOTS = 32
+CORRECTION_TAPS = 128
+SOUNDING_SLOTS = 18
 ROUND_SLOTS = 48
-"""Each receiver reports at the end of the sounding, and then once in so many slots."""
+"""Each receiver reports at the end of a sounding, and then once in so many slots."""
 
 
-class Estimate(Struct, frozen=True):
-    response: Response
-    slot: float  # the middle of what was averaged
-    error: float  # the expected power of its error, in a cell
+def level_of(on_grid: Values) -> float:
+    """The logarithm of the SNR that an equaliser gets from a response. Notches weigh on it more than peaks do."""
+    return math.log(1 / float((1 / (1 + squared(on_grid))).mean()) - 0.95)
+
+
+class Sounded(Struct, frozen=True):
+    """What only a sounding tells of a link."""
+
+    frequency: float  # the sender's over ours, in radians per sample
+    floors: tuple[float, ...]  # in each band, what is left once this sender's signal is out
+    wobble: float = 0  # the variance of its phase about a prediction two slots ahead
+    smear: float = 0  # and that of the phase between the two halves of a slot
 
 
 class LinkReport(Struct, frozen=True):
     parity: int  # of the slots in which it is heard
     is_sibling: bool
-    estimates: tuple[Estimate, ...]  # of a sounding's two halves, or of one round
-    jitter: float  # the variance of its amplitude from slot to slot, over its mean square
-    slots: int  # how many that is from
-    floors: tuple[float, ...] = ()  # from a sounding: in each band, what is left once this sender's signal is out
-    frequency: float = 0  # from a sounding: the sender's over ours, in radians a sample
+    response: Response  # in the last of those slots, with the sender's correction
+    levels: tuple[float, ...]  # in each of them
+    turns: tuple[float, ...] = ()  # the radians from each to the next
+    motion: float = 0  # the share of its power by which its shape changes in two slots
+    sounded: Sounded | None = None
+
+
+class Correction(Struct, frozen=True):
+    """What a relay has applied on top of its planned precoder."""
+
+    logarithm: Response  # in the last slot in which it sent
+    levels: tuple[tuple[float, ...], ...]  # what it added in each such slot, towards the next stage and its sibling
+    turns: tuple[float, ...]
+
+
+class Decoding(Struct, frozen=True, array_like=True):
+    slot: int  # in which the hop was heard
+    noise: float  # as the decoder found it, over what the plan allows for
+    suspect: bool
 
 
 class RadioReport(Struct, frozen=True):
     slot: int  # the last of the sounding or round
     links: tuple[LinkReport, ...]
-    misalignment_deg: float | None = None  # the sibling's phase error, as a root mean square
+    scale: float = 0  # from a sounding: the amplitude of the radio's noise, as it hears that
+    correction: Correction | None = None
+    wobble: float | None = None  # the variance of the phase between its two senders, about its prediction
     readings: Tally = Tally()
+    decodings: dict[int, list[Decoding]] = {}  # by receiver, since the destination decodes for quantising stages
+    outcomes: tuple[tuple[int, bool], ...] = ()  # from the destination: each slot, and whether its checksum held
 
 
 def round_ending(sounding_slot: int, slot: int) -> int:
     """The last slot of the sounding or round that `slot` lies in.
 
-    >>> [round_ending(1, slot) for slot in (1, 32, 33, 80, 81)]
-    [32, 32, 80, 80, 128]
+    >>> [round_ending(1, slot) for slot in (1, 18, 19, 66, 67)]
+    [18, 18, 66, 66, 114]
     """
     sounded = sounding_slot + SOUNDING_SLOTS - 1
     return sounded + ROUND_SLOTS * max(0, -((sounded - slot) // ROUND_SLOTS))
+
+
+def first_slot_after(sounding_slot: int) -> int:
+    """One slot after a sounding is silent, because a relay answers for it before the plan is made."""
+    return sounding_slot + SOUNDING_SLOTS + 1

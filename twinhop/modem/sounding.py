@@ -1,146 +1,178 @@
-"""Sounding: known signals, from which a radio finds each link's frequency, timing, response and noise.
+"""Sounding: known signals, from which a radio finds its noise, and each link's frequency, delays and response.
 
-Positions that are next to each other take turns, two slots at a time. So every link is heard alone, once in four slots.
+It opens with two silent slots. Then positions that are next to each other take turns, two slots at a time. So every
+link is heard alone, once in four slots.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from twinhop.kernels import fourier
 from twinhop.model.air_plan import Response
 from twinhop.model.samples import Block, power
-from twinhop.modem import responses
-from twinhop.modem.reports import BANDS, Estimate, LinkReport
-from twinhop.modem.responses import Powers, squared
-from twinhop.modem.waveform import PREFIX, Waveform, qpsk, rotation
+from twinhop.modem.acquisition import at_delays, delay_profile, known, rough_frequency, spectra_at
+from twinhop.modem.basis import one_thread
+from twinhop.modem.reports import BANDS, SOUNDING_SLOTS, LinkReport, Sounded, level_of
+from twinhop.modem.responses import (
+    TINY,
+    Powers,
+    Values,
+    delays_of,
+    expected_powers,
+    gain_over,
+    grid_for,
+    mean_power,
+    squared,
+    with_taps,
+)
+from twinhop.modem.waveform import Waveform
 
-_SEGMENT = 32  # samples over which the largest offset turns the phase by a third of a circle
-_DETECTED = 25  # the search's peak over its mean; noise alone gives about 13
-_FEWEST_SLOTS = 6
+_SILENT_SLOTS, PERIOD = 2, 4
+_JAMMED = 20  # a slot's power over the usual
+_WIDENING, _WIDENED = 32, 3e-3  # half samples either side of each path, and the share of its power to expect there
+_LATEST = 1280  # half samples
+_MOST_TAPS = 66_000  # of all links together, since a plan must fit in one frame
+_ABSENT = Response(-24, bytes(8 * 96), bytes(96))
+_SETTLED = 0.008  # radians in half a symbol; a frequency error of so much adds noise 47 dB below the signal
+_SIGNIFICANT = 3  # a change counts if its power is so many times what the noise explains
 
 
-def is_turn_of(position: int, slots_into_sounding: int) -> bool:
-    return (position + slots_into_sounding // 2) % 2 == 0
-
-
-@lru_cache(maxsize=4)
-def _known(shape: Waveform, position: int) -> Block:
-    return qpsk(shape.used.size, "sounding", position)
+def speaker(receiver: int, into: int) -> int | None:
+    """Which of a receiver's two senders has its turn, so many slots into a sounding."""
+    return receiver - (receiver + into // 2) % 2 if _SILENT_SLOTS <= into < SOUNDING_SLOTS else None
 
 
 @lru_cache(maxsize=40)
-def signal(shape: Waveform, position: int) -> Block:
-    """Of unit power."""
-    spectrum = np.zeros(shape.size, np.complex64)
-    spectrum[shape.used] = _known(shape, position)
-    samples = shape.to_samples(spectrum)
-    return samples * np.float32(power(samples) ** -0.5)
-
-
-def _search(heard: Block, sent: Block) -> tuple[int, float] | None:
-    """The strongest path's delay and a rough frequency: a correlation at every delay, and an FFT over its segments."""
-    segments = (heard.size - PREFIX) // _SEGMENT
-    pieces = heard[PREFIX : PREFIX + segments * _SEGMENT].reshape(segments, _SEGMENT)
-    shifted = sliding_window_view(sent.conj(), PREFIX + _SEGMENT)[::_SEGMENT][:segments]
-    by_delay = sliding_window_view(shifted, _SEGMENT, axis=1)[:, ::-1]  # segment, delay, sample
-    points = 1 << math.ceil(math.log2(3 * segments))
-    energy = abs(np.fft.fft(np.einsum("sn,sdn->ds", pieces, by_delay), points)) ** 2
-    delay, peak = np.unravel_index(energy.argmax(), energy.shape)
-    if not energy.max() > _DETECTED * np.median(energy) / math.log(2):
-        return None
-    return int(delay), float(np.fft.fftfreq(points)[peak]) * math.tau / _SEGMENT
-
-
-def _turned_back(samples: Block, frequency: float, start: float) -> Block:
-    """`start` is the first sample's time."""
-    return samples * rotation(math.remainder(-frequency * start, math.tau) - frequency * np.arange(samples.size))
-
-
-def _frequency(heard: list[Block], starts: NDArray[np.float64], sent: Block, delay: int, rough: float) -> float:
-    """Refined by the phase between each slot's halves, and then by the phase from slot to slot."""
-    half = (sent.size - PREFIX) // 2
-    beats = np.array(heard)[:, PREFIX : PREFIX + 2 * half] * sent[PREFIX - delay :][: 2 * half].conj()
-    halves = _turned_back(np.ones(2 * half, np.complex64), rough, 0).reshape(2, half) * beats.reshape(-1, 2, half)
-    first, second = halves.sum(axis=2).T
-    nearer = rough + float(np.angle(np.vdot(first, second))) / half
-    phases = np.angle((first + second) * np.exp(-1j * nearer * starts))
-    return nearer + float(np.polyfit(starts, np.unwrap(phases), 1)[0])
-
-
-def jitter(amplitudes: NDArray[np.floating]) -> float:
-    """From successive differences, which a slow drift hardly enters. A single jump is no jitter either."""
-    steps = np.diff(amplitudes) ** 2
-    return float(np.mean(np.minimum(steps, 50 * np.median(steps))) / 2 / (np.mean(amplitudes**2) + 1e-20))
+def signal(shape: Waveform, position: int, slot_samples: int) -> Block:
+    """Of unit power, apart from the turnaround."""
+    return shape.to_samples(known(shape, position), slot_samples) * np.float32((shape.size / shape.used.size) ** 0.5)
 
 
 def _by_band(powers: Powers) -> tuple[float, ...]:
-    return tuple(round(float(band.mean()), 3) for band in np.array_split(powers, BANDS))
+    return tuple(float(f"{band.mean():.4g}") for band in np.array_split(powers, BANDS))
 
 
-def measure(
-    shape: Waveform, sender: int, is_sibling: bool, heard: Mapping[int, Block], epoch: int
-) -> LinkReport | None:
-    """From a link's slots; None if too few are usable. The responses have their phase at the start of slot `epoch`."""
-    usual = np.median([power(block) for block in heard.values()] or [0])
-    slots = np.array([slot for slot, block in heard.items() if power(block) < 20 * usual])  # the others were jammed
-    if slots.size < _FEWEST_SLOTS:
-        return None
-    blocks, starts, parity = (
-        [heard[slot] for slot in slots],
-        (slots - epoch) * float(shape.slot_samples),
-        int(slots[0]) % 2,
+def _window(first: int, profile: Powers) -> Response:
+    """With room either side of each path, where a sliding clock or a sibling's correction may put power."""
+    around = np.hanning(2 * _WIDENING + 3)[1:-1]
+    expected = np.pad(profile, _WIDENING) + _WIDENED * np.convolve(profile, around / around.sum())
+    decibels = -10 * np.log10(expected / expected.max() + 1e-25)
+    return Response(first - _WIDENING, bytes(8 * expected.size), np.rint(decibels).astype(np.uint8).tobytes())
+
+
+@lru_cache(maxsize=4)
+def _overlaps(shape: Waveform) -> Values:
+    """Of two paths, by the difference of their delays."""
+    return at_delays(shape, np.ones(shape.used.size))
+
+
+def _fit(shape: Waveform, values: Values, window: Response) -> tuple[Values, Values]:
+    """For each row, the likeliest taps in the window, and their response."""
+    delays, total = delays_of(window), mean_power(values)
+    noise = min(mean_power(np.diff(values)) / 2, total)  # on the high side: the response itself turns a little
+    ridge = noise / shape.used.size / (total * expected_powers(window.spread)) + 1e-9
+    with one_thread():
+        gram = _overlaps(shape)[delays[:, None] - delays] + np.diag(ridge)
+        taps = np.linalg.solve(gram, at_delays(shape, values.astype(complex))[:, delays].T).T
+    delayed = np.zeros((len(taps), 2 * shape.size), np.complex64)
+    delayed[:, delays] = taps
+    return taps, fourier.load().fft(delayed)[:, shape.used]
+
+
+class _Measurement:
+    """One link, once it is turned back by `frequency`."""
+
+    def __init__(self, shape: Waveform, sender: int, heard: Block, frequency: float, latest: int) -> None:
+        self._shape, self._pattern = shape, known(shape, sender)[shape.used]
+        self.values = spectra_at(shape, heard, frequency)[:, shape.used] * self._pattern.conj()
+        self.window = _window(*delay_profile(shape, self.values, latest))
+        self.taps, self.smooth = _fit(shape, self.values, self.window)
+
+    def turns_within(self) -> NDArray[np.float64]:
+        """In each slot, the radians from the first half of the symbol to the second."""
+        spectra = np.zeros((2, len(self.values), self._shape.size), np.complex64)
+        spectra[..., self._shape.used] = np.array([self.values, self.smooth]) * self._pattern
+        heard, expected = fourier.backward(spectra)[..., : self._shape.size // 2 * 2]
+        halves = (heard * expected.conj()).reshape(len(heard), 2, -1).sum(axis=2)
+        return np.array(np.angle(halves[:, 1] * halves[:, 0].conj()), float)
+
+
+def _frequency_left(within: NDArray[np.float64], times: NDArray[np.float64], phases: NDArray[np.float64]) -> float:
+    """From the frequency within each slot. The phases from slot to slot are finer, unless they jump."""
+    doubt = float(np.std(within, ddof=1))
+    fine, misfit = np.polyfit(times, phases, 1, full=True)[:2]
+    trust = doubt**2 / (doubt**2 + 4 * float(misfit.sum()) / (np.var(times) * times.size) + 1e-30)
+    return float(within.mean() + trust * np.clip(fine[0] - within.mean(), -2 * doubt, 2 * doubt))
+
+
+def _measure(
+    shape: Waveform, sender: int, heard: Mapping[int, Block], latest: int
+) -> tuple[Response, list[float], float, Sounded]:
+    """The response, its levels and motion, and the rest. `heard` is over the noise."""
+    slots, samples = np.array(list(heard)), np.array(list(heard.values()))
+    if (frequency := rough_frequency(shape, sender, samples)) is None:
+        floors = _by_band(squared(spectra_at(shape, samples, 0)).mean(axis=0)[shape.used])
+        return _ABSENT, [], 0, Sounded(0, floors)
+    frequency += _Measurement(shape, sender, samples[-1:], frequency, latest).turns_within()[0] / (shape.size / 2)
+    link = _Measurement(shape, sender, samples, frequency, latest)
+    if abs((turns := link.turns_within()).mean()) > _SETTLED:
+        frequency += turns.mean() / (shape.size / 2)
+        link = _Measurement(shape, sender, samples, frequency, latest)
+        turns = link.turns_within()
+    times = (slots - slots[-1]) * float(samples.shape[1])
+    gains = np.array([gain_over(each, link.smooth[-1]) for each in link.smooth])
+    phases = np.unwrap(-np.angle(gains * np.exp(1j * frequency * times)))
+    slopes = np.diff(phases) / np.diff(slots)
+    wobble = float(np.mean(np.diff(slopes * PERIOD) ** 2)) / 4
+    left_over = squared(link.values - link.smooth).mean(axis=0)
+    error = float(left_over.mean()) * (0.5 * link.taps.shape[1]) / shape.used.size
+    moved = mean_power(link.smooth[-1] - gains[0] * link.smooth[0])
+    motion = (
+        max(0, moved - _SIGNIFICANT * error) / (mean_power(link.smooth[-1]) + TINY) / ((slots[-1] - slots[0]) / 2) ** 2
     )
-    sent = signal(shape, sender)
-    if not (found := _search(max(blocks, key=power), sent)):
-        absent = Estimate(responses.ABSENT, float(slots.mean()), 0)
-        return LinkReport(
-            parity,
-            is_sibling,
-            (absent, absent),
-            0,
-            0,
-            floors=_by_band(np.mean([squared(shape.to_spectrum(block)) for block in blocks], axis=0)[shape.used]),
-        )
-    frequency = _frequency(blocks, starts, sent, *found)
-    spectra = [
-        shape.to_spectrum(_turned_back(block, frequency, start)) for block, start in zip(blocks, starts, strict=True)
-    ]
-    # A sounding has every used cell at the same power, a little under that of a data cell.
-    boost = math.sqrt(shape.cell_power / power(shape.to_spectrum(sent)[shape.used]))
-    values = np.array(spectra)[:, shape.used] * (_known(shape, sender).conj() * np.float32(boost))
-    estimates, gains, left_over = _estimates(shape, values, slots)
-    return LinkReport(
-        parity, is_sibling, estimates, jitter(abs(gains)), int(slots.size), _by_band(left_over / boost**2), frequency
-    )
-
-
-def _estimates(
-    shape: Waveform, values: responses.Values, slots: NDArray[np.int64]
-) -> tuple[tuple[Estimate, ...], responses.Values, Powers]:
-    """Each half's response, each slot's gain over it, and the power that they leave unexplained in each cell."""
-
-    def fitted(mean: responses.Values, window: range) -> tuple[Response, responses.Values]:
-        response = responses.fit(shape, shape.used, mean, window)
-        return response, responses.spectrum_of(shape, response)[shape.used]
-
-    noise = responses.mean_power(np.diff(values[-1])) / 2  # on the high side: the response itself turns a little
-    latest = fitted(values[-1], responses.find_window(shape, values[-1], noise))[1]
-    gains = np.array([responses.gain_over(latest, each) for each in values])
-    in_phase = values * np.exp(-1j * np.angle(gains)).astype(np.complex64)[:, None]
-    window = responses.find_window(shape, in_phase.mean(axis=0), noise / len(values))
-    halves, left_over = [], []
-    for half in np.array_split(np.arange(slots.size), 2):
-        response, smooth = fitted(in_phase[half].mean(axis=0), window)
-        left_over += [squared(each - responses.gain_over(smooth, each) * smooth) for each in values[half]]
-        halves.append((response, half))
-    floor = np.mean(left_over, axis=0)
-    error_a_slot = float(floor.mean()) * responses.freedoms(window) / shape.used.size
+    to_data = math.sqrt(shape.data_power * shape.used.size / shape.size)  # from a sounding's subcarrier
+    taps = link.taps[-1] if motion else (link.taps * gains[:, None]).mean(axis=0)
+    grid = grid_for(shape, [link.window])
+    levels = [level_of(grid.of_taps(link.window.first, to_data * each)) for each in link.taps]
+    frequency += _frequency_left(turns / (shape.size / 2), times, phases)
+    sounded = Sounded(frequency, _by_band(left_over), wobble, float(np.var(turns, ddof=1)))
     return (
-        tuple(Estimate(response, float(slots[half].mean()), error_a_slot / half.size) for response, half in halves),
-        gains,
-        floor,
+        with_taps(link.window, to_data * taps),
+        np.interp(range(slots[-1] - 3 * PERIOD, slots[-1] + 1, PERIOD), slots, levels).tolist(),
+        motion,
+        sounded,
     )
+
+
+class Sounder:
+    """What one radio hears in one sounding."""
+
+    def __init__(self, shape: Waveform, receiver: int, stages: int) -> None:
+        self._shape, self._receiver = shape, receiver
+        self._latest = min(_LATEST, _MOST_TAPS // (4 * stages + 4) - 100)
+        self._heard: defaultdict[tuple[int, int | None], dict[int, Block]] = defaultdict(dict)  # by parity and sender
+
+    def hear(self, slot: int, into: int, samples: Block) -> None:
+        """The destination has no sibling, but measures the leaks in that turn."""
+        if 0 <= into < SOUNDING_SLOTS:
+            self._heard[slot % 2, speaker(self._receiver, into)][slot] = samples
+
+    def measure(self) -> tuple[float, list[LinkReport]]:
+        """The amplitude of the noise, and the links of which enough was heard."""
+        size = self._shape.size
+        powers = {slot: power(block[-size:]) for heard in self._heard.values() for slot, block in heard.items()}
+        scale, links = math.sqrt(min(powers.values(), default=0)) or 1, []
+        for (parity, sender), heard in self._heard.items():
+            usual = sorted(powers[slot] for slot in heard)[:2][-1]
+            usable = {
+                slot: block / np.float32(scale) for slot, block in heard.items() if powers[slot] < _JAMMED * usual
+            }
+            if sender is not None and len(usable) >= 3:
+                response, levels, motion, sounded = _measure(self._shape, sender, usable, self._latest)
+                links.append(LinkReport(parity, sender == self._receiver, response, tuple(levels), (), motion, sounded))
+        return scale, links

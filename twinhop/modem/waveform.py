@@ -1,72 +1,63 @@
-"""One slot on the air: a single OFDM symbol behind a cyclic prefix.
+"""One slot on the air: silence for the turnaround, and a single OFDM symbol behind a cyclic prefix.
 
-A scheme's block is spread over the data cells by one DFT, in a fixed random order. So after equalising, every
-sample meets the same white noise. Pilots and the header have cells of their own, in two sets: positions that are
+A scheme's block is spread over the data subcarriers by a DFT, in a fixed random order. So after equalising, every
+sample meets the same white noise. Pilots and the header have subcarriers of their own, in two sets: positions that are
 next to each other use different ones, so a listener measures both of its senders in every slot.
 """
 
-import math
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.kernels import randomness
+from twinhop.kernels import fourier, randomness
+from twinhop.kernels.simd import LANES
+from twinhop.model import frame
+from twinhop.model.frame import HEADER_SUBCARRIERS, PILOTS, PREFIX
 from twinhop.model.samples import Block
-from twinhop.modem import fourier
 
-Cells = NDArray[np.intp]
-"""Subcarriers, numbered from the carrier. A negative one indexes a spectrum from its end, as it should."""
+Subcarriers = NDArray[np.intp]
+"""Numbered from the carrier. A negative one indexes a spectrum from its end, as it should."""
 
-PREFIX = 128
-PILOTS, PILOT_POWER = 128, 2
-HEADER_CELLS, HEADER_POWER = 48, 3
-MOST_OCCUPIED = 0.94
-SHORTEST_BLOCK = 1024  # below it, the overhead would take more than half of the slot
-MOST_OFFSET = 0.01  # between two radios, over the sample rate; acquisition searches a little further
-
-
-def fast_length(least: int) -> int:
-    """The next number with no prime factor above 7, for the FFT.
-
-    >>> fast_length(17805)
-    17920
-    """
-    return next(length for length in range(least, 2 * least) if 210**20 % length == 0)
+PILOT_POWER, HEADER_POWER = 2, 3
+USUAL_DELAY = 30
+"""Samples, with the radios' filters. Delays count from here, so that a short response turns little across the band."""
 
 
 def qpsk(count: int, *key: int | str) -> Block:
-    return np.copysign(np.float32(0.5**0.5), randomness.uniform(count, 1, *key).view(np.float32)).view(np.complex64)
+    draws = randomness.uniform(count + -count % LANES, 1, *key)[:count]
+    return np.copysign(np.float32(0.5**0.5), draws.view(np.float32)).view(np.complex64)
 
 
-def _spread_over(cells: Cells, count: int, offset: float) -> Cells:
-    return cells[((np.arange(count) + offset) * cells.size / count).astype(np.intp)]
+def _two_sets(among: Subcarriers, count: int) -> list[Subcarriers]:
+    """Each has a random one from each of `count` bands. On an even comb, late echoes would pass for early ones."""
+    draws = randomness.generator("subcarriers", count)
+    return list(np.transpose([draws.choice(band, 2, replace=False) for band in np.array_split(among, count)]).copy())
 
 
 class Waveform:
     def __init__(self, block: int) -> None:
-        used = block + 2 * (PILOTS + HEADER_CELLS)
-        self.block, self.size = block, fast_length(math.ceil(used / MOST_OCCUPIED))
-        self.slot_samples = PREFIX + self.size
-        self.used: Cells = np.arange(used) - used // 2
-        self.pilots = [_spread_over(self.used, PILOTS, offset) for offset in (0.25, 0.75)]
-        rest = np.setdiff1d(self.used, self.pilots)
-        self.headers = [_spread_over(rest, HEADER_CELLS, offset) for offset in (0.25, 0.75)]
-        self.overhead_energy = PILOTS * PILOT_POWER + HEADER_CELLS * HEADER_POWER
-        self.cell_power = self.size / (block + self.overhead_energy)
-        """Of a data cell that carries a unit-power word, in a slot of unit power."""
+        used = frame.used_subcarriers(block)
+        self.block, self.size = block, frame.symbol_samples(block)
+        self.used: Subcarriers = np.arange(used) - used // 2
+        self.pilots = _two_sets(self.used, PILOTS)
+        self.headers = _two_sets(np.setdiff1d(self.used, self.pilots), HEADER_SUBCARRIERS)
+        self.overhead_energy = PILOTS * PILOT_POWER + HEADER_SUBCARRIERS * HEADER_POWER
+        self.data_power = self.size / (block + self.overhead_energy)
+        """Of a data subcarrier that carries a unit-power codeword, in a symbol of unit power."""
 
     @cached_property
-    def data(self) -> Cells:
-        cells = np.setdiff1d(self.used, np.concatenate([*self.pilots, *self.headers]))
-        return randomness.generator("data cells").permutation(cells)
+    def data(self) -> Subcarriers:
+        free = np.setdiff1d(self.used, np.concatenate([*self.pilots, *self.headers]))
+        return randomness.generator("data subcarriers").permutation(free)
 
-    def to_samples(self, spectrum: Block) -> Block:
+    def to_samples(self, spectrum: Block, slot_samples: int) -> Block:
         symbol = fourier.backward(spectrum)
-        return np.concatenate([symbol[-PREFIX:], symbol])
+        return np.concatenate([np.zeros(slot_samples - PREFIX - self.size, np.complex64), symbol[-PREFIX:], symbol])
 
     def to_spectrum(self, samples: Block) -> Block:
-        return fourier.forward(samples[PREFIX:])
+        symbol = samples[-self.size :]
+        return fourier.forward(np.concatenate([symbol[USUAL_DELAY:], symbol[:USUAL_DELAY]]))
 
 
 @lru_cache(maxsize=8)
@@ -78,6 +69,20 @@ def waveform(block: int) -> Waveform:
 def pilot_symbols(position: int, slot: int) -> Block:
     """They differ between positions and slots, so that a distant stage's leak averages out as noise does."""
     return qpsk(PILOTS, "pilots", position, slot) * np.float32(PILOT_POWER**0.5)
+
+
+def _as_matrix(block: Block) -> Block:
+    return block.reshape(1 << block.size.bit_length() // 2, -1)
+
+
+def spread(block: Block) -> Block:
+    """A DFT in two dimensions spreads each sample as evenly as a long one does, and is quicker."""
+    return np.asarray(fourier.load().fft2(_as_matrix(block), norm="ortho"), np.complex64).ravel()
+
+
+def gathered(spectrum: Block) -> Block:
+    """The inverse of `spread`."""
+    return np.asarray(fourier.load().ifft2(_as_matrix(spectrum), norm="ortho", overwrite_x=True), np.complex64).ravel()
 
 
 def rotation(phases: NDArray[np.floating]) -> Block:

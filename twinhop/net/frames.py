@@ -33,6 +33,7 @@ class Kind(IntEnum):
     STATUS = 11  # channel to orchestrator
     PLAN = 12  # on real air, to a radio: the plan from this slot on
     CHECKPOINT = 13  # channel to orchestrator
+    TUNING = 14  # on real air, orchestrator to channel: the radios' trims from this slot on
 
 
 SIGNS_OF_LIFE = frozenset((Kind.HELLO, Kind.ALIVE))

@@ -20,7 +20,7 @@ from twinhop.net.jobs import Handover, JobKey, Notice, Work
 from twinhop.net.links import RECEIVING, Link, Packed, beat_for, public_key
 from twinhop.net.names import bind
 
-_NOTICES_KEPT = 3
+_NOTICES_KEPT = 4
 _OF_ONE_SLOT = Work, Handover
 
 
@@ -137,10 +137,11 @@ class Hub(Link):
 
     def notify(self, name: str, kind: Kind, slot: int, body: bytes | memoryview) -> None:
         """Send what later jobs depend on. The last few are kept, and go before the jobs whenever those are repeated."""
-        self.post(name, kind, Notice(slot), body)
+        self.post(name, kind, Notice(kind, slot), body)
         peer = self._known[name]
-        for old in sorted(key.slot for key in peer.jobs if isinstance(key, Notice))[:-_NOTICES_KEPT]:
-            peer.forget(Notice(old))
+        slots = sorted(key.slot for key in peer.jobs if isinstance(key, Notice) and key.kind == kind)
+        for old in slots[:-_NOTICES_KEPT]:
+            peer.forget(Notice(kind, old))
 
     def withdraw(self, name: str, key: JobKey) -> None:
         self._known[name].forget(key)

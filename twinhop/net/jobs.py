@@ -19,6 +19,7 @@ class Place(NamedTuple):
 class Notice(Struct, frozen=True, gc=False):
     """What later jobs depend on, from this slot on. It needs no answer."""
 
+    kind: Kind
     slot: int
 
     @property

@@ -7,12 +7,12 @@ import numpy as np
 
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import Schedule
-from twinhop.modem.responses import sampled, squared
+from twinhop.modem.responses import grid, squared
 from twinhop.modem.waveform import waveform
 from twinhop.planning.timeline import HopSample
 
 WIDTH, HEIGHT = 230, 90
-_FREQUENCIES, _LOWEST_DB = 96, -20
+_GRID, _LOWEST_DB = 128, -20
 
 
 class Chart(NamedTuple):
@@ -50,9 +50,9 @@ def response_charts(plan: Plan, sample_rate_hz: float) -> list[Chart]:
             hop, listener = plan.air.hops[parity][receiver - 1], schedule.listener(receiver, parity)
             for sender, link in ((receiver - 1, hop.previous), (receiver, hop.sibling)):
                 if link:
-                    decibels = 10 * np.log10(squared(sampled(shape, link, _FREQUENCIES)) + 10 ** (_LOWEST_DB / 10))
+                    decibels = 10 * np.log10(squared(grid(shape, _GRID).of(link)) + 10 ** (_LOWEST_DB / 10))
                     hops[-1][f"{schedule.transmitter(sender, parity)} to {listener}"] = (
-                        range(_FREQUENCIES),
+                        range(decibels.size),
                         list(decibels),
                     )
     levels = [level for series in hops for _, ys in series.values() for level in ys]

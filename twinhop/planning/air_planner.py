@@ -1,48 +1,38 @@
-"""Plans on real air, from the radios' reports and the hardware's data sheet.
+"""Link adaptation on real air: when a plan no longer fits the radios' reports, and what replaces it."""
 
-A scheme of stages gets a layout that is searched for its kinds, and a chain for each parity of slot. Any other scheme
-gets one flat chain, with every sibling aligned, and designs for it as it would on ideal air.
-"""
-
-import cmath
 import math
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 from msgspec import structs
 
 from twinhop import schemes, theory
 from twinhop.errors import InputError, NoRate
-from twinhop.lattice.fitting import loss_a_search
-from twinhop.model.air_plan import PATHS, AirPlan, parity_on_path
-from twinhop.model.chain import Chain
-from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
-from twinhop.modem.modem import first_locked_slot
-from twinhop.modem.reports import RadioReport
+from twinhop.model.air_plan import AirPlan, parity_on_path
+from twinhop.model.plan import CHECK_BYTES, Design, Plan
+from twinhop.model.schedule import DESTINATION, Schedule
+from twinhop.modem.reports import Decoding, RadioReport
 from twinhop.modem.waveform import waveform
-from twinhop.planning.layout import Layout, Outlook, Radios, with_gains
-from twinhop.planning.offers import BOOST, Baselines, Brief, Offer, choose, own_design
+from twinhop.planning.air_offers import AirOffers
+from twinhop.planning.allowance import Allowance
+from twinhop.planning.hop_errors import HopErrors
+from twinhop.planning.layout import Outlook
+from twinhop.planning.lessons import Lessons, mostly_failed, style_of
+from twinhop.planning.offers import BOOST, Baselines, Brief, choose
 from twinhop.planning.survey import Key, Survey
-from twinhop.schemes.codes_for_route import ideal_rate
-from twinhop.schemes.staged import StagedScheme
+from twinhop.schemes import af
 from twinhop.schemes.stages import stage_of
-from twinhop.theory.allocation import full_power
-from twinhop.theory.mixing import Route
 
-_NO_LONGER_HOLDS, _WASTES_RATE = 1.03, 0.88  # the worst hop's error, over what its plan allows
-_LEAD_IN = 8  # slots for the lock to settle after a sounding
-_LATER_KINDS = ("df", "cof", "qmf")
-_OF_ONE_KIND = {"cof": "cof", "cof-p": "cof", "qmf": "qmf", "dpc": "dpc", "df": "df"}
-
-
-class DataSheet(NamedTuple):
-    evm: float
-    phase_walk_deg: float
-    sample_rate_hz: float
+_NO_LONGER_HOLDS, _WASTES_RATE = 1.04, 0.86  # the worst hop's error, over what its plan allows
+_TOLERANCE = 0.3  # of a level's standard deviation, which widens that range; on a fading link, one slot says little
+_LEAD_IN = 8  # slots for the first lock to settle; each further stage takes one more
+_ROUNDS_BETWEEN_TRIALS, _WORTH_A_CHANGE = 4, 1.06  # of other ways to run the chain, while the plan holds
+_FAILING_ROUNDS = 2  # that lose most of their messages, before the links are sounded again
+_LEAST_DRIFT = 1e-3
+Reports = Mapping[str, RadioReport]
 
 
-def sounding_plan(brief: Brief, first_slot: int = 1) -> Plan:
+def sounding_plan(brief: Brief, slot_samples: int, first_slot: int = 1) -> Plan:
     """No relay can send in slot 1, so the first sounding begins in slot 2."""
     name = schemes.MIXED if brief.scheme == schemes.AUTO else brief.scheme
     if name == "dpc":  # it refuses a longer chain, and should do so before anything starts
@@ -50,86 +40,165 @@ def sounding_plan(brief: Brief, first_slot: int = 1) -> Plan:
     schemes.load(name)
     for kind in brief.goal.relays or ():
         stage_of(kind)
-    air = AirPlan(waveform(brief.goal.block).slot_samples, max(first_slot, 2), first_slot)
-    design = Design(message_bytes=CHECK_BYTES)
+    air, design = AirPlan(slot_samples, max(first_slot, 2), first_slot), Design(message_bytes=CHECK_BYTES)
     return Plan(name, brief.chain, brief.goal.block, brief.dither_seed, design, relays=brief.goal.relays, air=air)
 
 
-def _idle_links(plan: Plan) -> list[Key]:
-    """Those of the path that carries no words, if there is a rest in every second slot."""
+def _air(plan: Plan) -> AirPlan:
     assert plan.air
-    receivers = range(1, plan.chain.stages + 2) if plan.design.rest_every == 2 else ()
-    return [(parity_on_path(1 - plan.air.path, receiver), receiver, False) for receiver in receivers]
+    return plan.air
+
+
+def _is_busy(plan: Plan, parity: int, receiver: int) -> bool:
+    """With a rest in every second slot, one path carries no codewords."""
+    return plan.design.rest_every != 2 or parity == parity_on_path(_air(plan).path, receiver)
+
+
+def _allowed_error(plan: Plan, parity: int, receiver: int) -> float:
+    return 1 / (_air(plan).hops[parity][receiver - 1].gain ** 2 * plan.chain.snr)
+
+
+def _locked_stages(air: AirPlan) -> set[int]:
+    return {stage for stage, hop in enumerate(air.hops[0], 1) if hop.is_locked}
 
 
 class AirPlanner:
-    def __init__(self, brief: Brief, sheet: DataSheet) -> None:
-        self.brief, self._shape = brief, waveform(brief.goal.block)
-        walk = math.radians(sheet.phase_walk_deg) ** 2 * 2 * self._shape.slot_samples / (sheet.sample_rate_hz / 1000)
-        self._radios = Radios(sheet.evm**2 / self._shape.cell_power, walk)
-        self._survey: Survey | None = None
-        self._layouts: dict[AirPlan | None, Layout] = {}  # behind the last plan's offers
+    survey: Survey
+
+    def __init__(self, brief: Brief) -> None:
+        self.brief, self._lessons = brief, Lessons()
         self._kinds: tuple[str, ...] = ()
+        self._styles: dict[int, str] = {}  # of the last two plans, by their first slots
         self._theory: dict[str, float | None] = {}
+        self._first_betas: tuple[float, ...] = ()
+        self._failing_rounds = self._rounds_since_trial = 0
+        self._trial_factor = 1.0
 
-    def after_sounding(self, reports: Mapping[str, RadioReport], sounding_slot: int, until: int) -> Plan | None:
-        """A plan that holds up to slot `until`; None if the sounding must be repeated."""
-        self._survey = Survey.of_sounding(self._shape, self.brief.chain.stages, reports, self._radios.distortion)
-        if self._survey is None:
-            return None
-        first_slot = first_locked_slot(sounding_slot)
-        plan = self._plan(self._outlook(first_slot, until), sounding_slot, first_slot)
-        return structs.replace(plan, first_origin=first_slot + _LEAD_IN)
+    def after_sounding(self, reports: Reports, sounding: AirPlan, first_slot: int, until: int) -> Plan:
+        """A plan that holds up to slot `until`. Raises InputError if there is none."""
+        self.survey = Survey(waveform(self.brief.goal.block), Schedule(self.brief.chain.stages), reports)
+        self._lessons.after_sounding()
+        self._failing_rounds = 0
+        plan, kinds = self._plan(Outlook(self._model(first_slot, until)), sounding, first_slot, until)
+        return self._adopted(plan, kinds, _LEAD_IN + max(_locked_stages(_air(plan)), default=0))
 
-    def after_round(
-        self, reports: Mapping[str, RadioReport], current: Plan, first_slot: int, until: int
-    ) -> Plan | None:
-        """A new plan from `first_slot`, if the current one would not hold up to `until`, or would waste rate."""
-        assert self._survey and current.air
-        self._survey.update(reports, _idle_links(current))
-        outlook = self._outlook(first_slot, until)
-        if _WASTES_RATE <= self._strain(outlook, current) <= _NO_LONGER_HOLDS:
+    def after_round(self, reports: Reports, current: Plan, first_slot: int, until: int) -> Plan | None:
+        """What should replace the current plan from `first_slot` on, if anything. It may be a sounding."""
+        air, model = _air(current), self._model(first_slot, until)
+        self._learn(reports, current, model)
+        if self._failing_rounds >= _FAILING_ROUNDS:
+            return sounding_plan(self.brief, air.slot_samples, first_slot)
+        tolerance = math.exp(_TOLERANCE * model.allowance.swing)
+        holds = _WASTES_RATE / tolerance <= self._strain(model, current) <= _NO_LONGER_HOLDS * tolerance
+        if holds and not self._is_time_for_a_trial(model):
             return None
         try:
-            plan = self._plan(outlook, current.air.sounding_slot, first_slot)
-        except InputError:  # nothing gets through just now; the next round may be better
+            plan, kinds = self._plan(Outlook(model, _locked_stages(air)), air, first_slot, until)
+        except InputError:
+            return None if holds else sounding_plan(self.brief, air.slot_samples, first_slot)
+        if holds and plan.sustained_rate < _WORTH_A_CHANGE * current.sustained_rate:
             return None
-        assert plan.air
-        pairs = zip(plan.air.hops[0], current.air.hops[0], strict=True)
-        newly_locked = sum(new.is_locked and not old.is_locked for new, old in pairs)
-        return structs.replace(plan, first_origin=first_slot + (2 * plan.chain.stages + _LEAD_IN) * bool(newly_locked))
+        new_locks = _locked_stages(_air(plan)) - _locked_stages(air)
+        return self._adopted(plan, kinds, _LEAD_IN + plan.chain.stages if new_locks else 0)
 
-    def _outlook(self, start: int, end: int) -> Outlook:
-        assert self._survey
-        return Outlook(self._survey, self._radios, self.brief.goal.target_loss, start, end)
+    def _model(self, start: int, end: int, survey: Survey | None = None) -> HopErrors:
+        survey = survey or self.survey
+        return HopErrors(survey, Allowance(survey, self.brief.goal.target_loss, start, end), self._lessons)
 
-    def _strain(self, outlook: Outlook, current: Plan) -> float:
-        assert current.air
-        errors = np.array(outlook.errors(current.air.hops, self._kinds))
-        strains = errors * np.array([[hop.gain for hop in hops] for hops in current.air.hops]) ** 2 * current.chain.snr
-        for parity, receiver, _ in _idle_links(current):
-            strains[parity, receiver - 1] = 0
-        return float(strains.max())
+    def _learn(self, reports: Reports, current: Plan, model: HopErrors) -> None:
+        outcomes = reports[DESTINATION].outcomes if DESTINATION in reports else ()
+        recent = [arrived for slot, arrived in outcomes if slot >= current.first_slot]
+        self._failing_rounds = (self._failing_rounds + 1) * (2 * sum(recent) < len(recent))
+        if schemes.own_names(current.scheme, None):  # a scheme of the user's may lose messages for reasons of its own
+            return
+        if is_explained := self.survey.is_shaken and bool(_locked_stages(_air(current))):
+            self._styles[current.first_slot] = "shaken"  # the model knows why these locks fail, and when that is over
+        by_style: dict[str, list[bool]] = {}
+        for slot, arrived in outcomes:
+            first = max((first for first in self._styles if first <= slot), default=min(self._styles))
+            by_style.setdefault(self._styles[first], []).append(arrived)
+        self._lessons.count(by_style, current.design.reach, self.brief.goal.target_loss)
+        if current.relays and not is_explained:
+            self._learn_biases(reports, current, model)
 
-    def _plan(self, outlook: Outlook, sounding_slot: int, first_slot: int) -> Plan:
-        assert self._survey
-        air = AirPlan(
-            self._shape.slot_samples, sounding_slot, first_slot, (), self._survey.frequencies, self._radios.distortion
+    def _learn_biases(self, reports: Reports, current: Plan, model: HopErrors) -> None:
+        hops, usual = _air(current).hops, model.usual(_air(current).hops, self._kinds)
+        decodings: dict[int, list[Decoding]] = {}
+        for name in sorted(reports):
+            for receiver, found in reports[name].decodings.items():
+                decodings.setdefault(receiver, []).extend(each for each in found if each.slot >= current.first_slot)
+        is_spoilt = False  # a quantising stage is decoded at the destination, and fails whenever a later one does
+        for receiver in reversed(range(1, current.chain.stages + 2)):
+            own = decodings.get(receiver, [])
+            if not (is_spoilt and self._kinds[receiver - 1] == "qmf"):
+                ratios = [
+                    self._ratios(
+                        own, Key(parity, receiver, False), _allowed_error(current, parity, receiver) / row[receiver - 1]
+                    )
+                    for parity, row in enumerate(usual)
+                ]
+                self._lessons.compare(receiver, hops[0][receiver - 1].is_locked, ratios)
+            is_spoilt |= mostly_failed(own)
+
+    def _ratios(self, decodings: list[Decoding], key: Key, allowed: float) -> list[tuple[float, bool]]:
+        """The decoder's noise over the model's, in those slots whose level was most like that of the reported one."""
+        levels = self.survey.links[key].levels[::-1]
+        by_age = {(self.survey.slot - each.slot) // 2: each for each in decodings if each.slot % 2 == key.parity}
+        changes = {age: levels[age] - levels[0] for age in by_age if age < len(levels)}
+        nearest = sorted(changes, key=lambda age: (round(abs(changes[age]), 1), age))[:8]
+        return [(by_age[age].noise * allowed * math.exp(changes[age]), by_age[age].suspect) for age in nearest]
+
+    def _strain(self, model: HopErrors, current: Plan) -> float:
+        return max(
+            error / _allowed_error(current, parity, receiver)
+            for parity, row in enumerate(model.planned(_air(current).hops, self._kinds, is_new=False))
+            for receiver, error in enumerate(row, 1)
+            if _is_busy(current, parity, receiver)
         )
-        self._layouts = {}
-        with np.errstate(under="ignore"):
-            baselines = Baselines(self._half_duplex(outlook, air), self._half_duplex(outlook.louder(BOOST), air))
-            offers = [] if self.brief.scheme == schemes.HALF_DUPLEX else list(self._offers(outlook, air))
-        offers += [baselines.same_power] * (self.brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO))
+
+    def _is_time_for_a_trial(self, model: HopErrors) -> bool:
+        """Still air, with nothing new learnt, would give the same plan again."""
+        self._rounds_since_trial += 1
+        has_changed = model.allowance.swing > 0.03 or self._lock_factor(model) < _WASTES_RATE * self._trial_factor
+        return has_changed and self._rounds_since_trial >= _ROUNDS_BETWEEN_TRIALS
+
+    def _lock_factor(self, model: HopErrors) -> float:
+        """What speaks against a lock just now."""
+        survey = model.survey
+        return max(
+            self._lessons.factor(stage, True, "locked") * (1 + 10 * wobble * survey.snr(Key(0, stage, False)))
+            for stage, wobble in survey.wobbles.items()
+        )
+
+    def _plan(self, outlook: Outlook, earlier: AirPlan, first_slot: int, until: int) -> tuple[Plan, tuple[str, ...]]:
+        """With its stages' kinds."""
+        brief, model = self.brief, outlook.model
+        self._rounds_since_trial, self._trial_factor = 0, self._lock_factor(model)
+        drift = max(_LEAST_DRIFT, model.allowance.drift)
+        air = AirPlan(earlier.slot_samples, earlier.sounding_slot, first_slot, (), self.survey.slot, drift)
+        maker = AirOffers(brief, outlook, air)
+        louder = AirOffers(brief, Outlook(self._model(first_slot, until, self.survey.louder(BOOST))), air)
+        baselines = Baselines(maker.half_duplex(), louder.half_duplex())
+        offers = [] if brief.scheme == schemes.HALF_DUPLEX else list(maker.of_the_scheme())
+        offers += [baselines.same_power] * (brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO))
         try:
-            plan = choose(self.brief, offers, baselines)
+            plan = choose(brief, offers, baselines)
         except InputError as error:
             error.args = (f"on the air that the radios measured, {error}",)
-            if isinstance(error, NoRate) and error.limit_rate:
-                error.limit_rate *= self.brief.goal.block / self._shape.slot_samples
+            if isinstance(error, NoRate):
+                error.measured = model.limits()
+                error.limit_rate = error.limit_rate and error.limit_rate * brief.goal.block / air.slot_samples
             raise
-        self._kinds = self._layouts[plan.air].kinds
-        return structs.replace(plan, design=self._with_rates(plan))
+        return plan, maker.kinds[plan.air]
+
+    def _adopted(self, plan: Plan, kinds: tuple[str, ...], lead_in: int) -> Plan:
+        air, self._kinds = _air(plan), kinds
+        self._styles = dict([*self._styles.items()][-1:]) | {air.first_slot: style_of(air.hops[0])}
+        if plan.scheme == "af":
+            betas = plan.details(af.Details).betas
+            self._first_betas = self._first_betas or betas
+            air = structs.replace(air, bridge_gains=tuple(np.divide(betas, self._first_betas).tolist()))
+        return structs.replace(plan, air=air, design=self._with_rates(plan), first_origin=air.first_slot + lead_in)
 
     def _with_rates(self, plan: Plan) -> Design:
         """The theory is the scheme's on ideal air. The design's own limit pays for the modem's overhead."""
@@ -138,65 +207,3 @@ class AirPlanner:
             self._theory[name] = theory.rate(name, self.brief.chain) if name in schemes.BUILT_IN else None
         limit = None if limit is None else limit * plan.block / plan.slot_samples
         return structs.replace(plan.design, theory_rate=self._theory[name], limit_rate=limit)
-
-    def _offers(self, outlook: Outlook, air: AirPlan) -> Iterator[Offer]:
-        chain, goal = self.brief.chain, self.brief.goal
-        name = schemes.MIXED if self.brief.scheme == schemes.AUTO else self.brief.scheme
-        forced = goal.relays or ((_OF_ONE_KIND[name],) * chain.stages if name in _OF_ONE_KIND else None)
-        has_own = bool(schemes.own_names(name, forced))  # they get a flat chain, since the modem has no way for them
-        searches: list[list[tuple[str, ...]]] = [[(kind,) for kind in forced]] if forced and not has_own else []
-        if name == schemes.MIXED and not forced:  # the search knows nothing of what rests cost
-            searches = [[first, *[_LATER_KINDS] * (chain.stages - 1)] for first in (_LATER_KINDS, ("dpc",))]
-        for kinds in searches:
-            yield self._staged_offer(name, outlook, outlook.searched(kinds, loss_a_search(goal, chain.stages + 1)), air)
-        if searches and "df" not in (forced or ()):  # only joint decoding needs a flat chain, to choose its own phase
-            return
-        described = [gamma / gain for gain, gamma in zip(chain.gains, chain.gammas, strict=False)]
-        yield self._flat_offer(name, outlook, outlook.aligned(described), air)
-        if name in schemes.BUILT_IN:
-            natural = [
-                ratio and cmath.rect(outlook.natural_ratio(k), cmath.phase(ratio))
-                for k, ratio in enumerate(described, 1)
-            ]
-            yield self._flat_offer(name, outlook, outlook.aligned(natural), air)
-
-    def _seen(
-        self, outlook: Outlook, layout: Layout, errors: list[list[float]], air: AirPlan
-    ) -> tuple[list[Chain], AirPlan]:
-        """The chain of each parity, scaled so that these errors are its noise, and the modem's plan for that."""
-        snr, chains, hops = self.brief.chain.snr, [], []
-        for own, row in zip(layout.hops, errors, strict=True):
-            gains = [(error * snr) ** -0.5 for error in row]
-            gammas = [gain * amplitude for gain, amplitude in zip(gains, outlook.sibling_amplitudes(own), strict=False)]
-            chains.append(Chain(snr, tuple(gains), tuple(gammas)))
-            hops.append(with_gains(own, gains))
-        air = structs.replace(air, hops=tuple(hops), loop_gain=layout.loop_gain)
-        self._layouts[air] = layout
-        return chains, air
-
-    def _flat_offer(self, name: str, outlook: Outlook, layout: Layout, air: AirPlan) -> Offer:
-        errors = [max(pair) for pair in zip(*layout.errors, strict=True)]
-        chains, air = self._seen(outlook, layout, [errors, errors], air)
-        return own_design(name, chains[0], air)
-
-    def _half_duplex(self, outlook: Outlook, air: AirPlan) -> Offer:
-        """Over the path whose worst hop is the better."""
-        alone, receivers = outlook.alone(), range(1, self.brief.chain.stages + 2)
-        errors = [[alone.errors[parity_on_path(path, k)][k - 1] for k in receivers] for path in PATHS]
-        path = min(PATHS, key=lambda path: max(errors[path]))
-        chains, air = self._seen(
-            outlook, outlook.on_path(alone, path), [errors[path]] * 2, structs.replace(air, path=path)
-        )
-        return own_design(schemes.HALF_DUPLEX, chains[0], air)
-
-    def _staged_offer(self, name: str, outlook: Outlook, layout: Layout, air: AirPlan) -> Offer:
-        chains, air = self._seen(outlook, layout, layout.errors, air)
-        route = Route(layout.kinds, full_power(chains[0]))
-
-        def design(at_snr: Chain, goal: Goal) -> Design:
-            both = [structs.replace(chain, snr=at_snr.snr) for chain in chains]
-            return structs.replace(
-                StagedScheme.design_route(both, goal, route), limit_rate=ideal_rate(both, goal, route)
-            )
-
-        return Offer(name, chains[0], design, lambda goal: ideal_rate(chains, goal, route), air)

@@ -1,68 +1,128 @@
-"""How far the lock lets a sibling's phase stray, and what noise to plan for because of it.
+"""How much worse than now a hop may get while a plan holds, and so what error to plan for.
 
-Once in two slots, sender k turns by a share g of the error that its sibling measured. With L = g / (z - 1 + g),
+A fade or a phase error lasts a whole slot. So it is their rare large values that lose codewords, not their means.
 
-    X[k] = L (X[k-1] + the measurement's noise) + (1 - L) (its own oscillator's walk).
-
-L never exceeds 1 at any frequency, so a disturbance dies out along the chain. A phase error lasts a whole slot,
-so it is its rare large values that lose words, not its mean.
+A locked sibling follows the previous stage's link and undoes its own. So its power, and its level at the next hop,
+move with both, and behind j locked stages a hop fades as 2j + 1 links do together.
 """
 
-from collections.abc import Sequence
+import math
+from functools import cache
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from twinhop.modem.reports import SOUNDING_SLOTS
-from twinhop.modem.waveform import PILOT_POWER, PILOTS
+from twinhop.modem.basis import basis_of
+from twinhop.planning.fading import deep_fade
+from twinhop.planning.survey import PILOT_NOISE, Key, Survey, cascade
+from twinhop.schemes.coded import REST_EVERY
 
-_GAINS = (0.15, 0.25, 0.4, 0.55, 0.7)
+HALF_DUPLEX, UNKNOWN_KIND = "hd", "any"
+"""Besides the stages' own kinds. The second is for a scheme whose errors may last until a rest."""
 _SLACK = 0.05  # the extra noise that a planned code survives in most slots
-PILOT_NOISE = 1 / (PILOTS * PILOT_POWER)
-"""The error of a link's gain in one slot, over the noise of one cell."""
+_PATIENCE = 0.1  # with a running plan's phase errors, whose estimate wanders
+_SPARE = 1.5  # a fade may be so much likelier, since only the worst hop is planned tightly, and for its worst slot
+_NOTCHES = 4  # they open and close as a link's shape drifts, with no warning in its level
+_STALE_SPECTRUM = 0.5  # what a group loses of each link's change of shape, since its spectrum no longer fits
+_LAG = 10  # the square of the steps by which the header's taps lag behind a moving link
+_BENDING = 10  # a moving link's second difference, over its first squared: the inverse of its scattered share
+_LEAST_LOOP_GAIN = 0.03
 
 
-class Lock(NamedTuple):
-    gain: float
-    variances: list[float]  # of each stage's true phase error
+class Spot(NamedTuple):
+    """A hop in a layout."""
+
+    parity: int
+    receiver: int
+    depth: int  # the locked stages directly before it
+    kind: str
+    share: float  # a locked sibling's part of the two codewords' power; the receiver splits a mismatch between them
 
 
-def _variances(gain: float, walk: float, jitter: float, noises: Sequence[float | None]) -> list[float]:
-    z = np.exp(1j * np.pi * (np.arange(256) + 0.5) / 256)
-    follows, lags = abs(gain / (z - 1 + gain)) ** 2, abs((z - 1) / (z - 1 + gain)) ** 2
-    upstream = own_walk = walk / abs(z - 1) ** 2
-    drift = 2 * walk * (2 / (SOUNDING_SLOTS - 4)) + jitter / 20  # a turn, from the error of the sounded frequencies
-    found = []
-    for noise in noises:
-        disturbance = (noise or 0) + 2 * jitter
-        found.append(
-            float(np.mean(lags * (upstream + own_walk) + follows * disturbance)) + 2 * jitter + drift / gain**2
+class Allowance:
+    def __init__(self, survey: Survey, target_loss: float, start: int, end: int) -> None:
+        self._survey, self._target_loss = survey, target_loss
+        slots = start, (start + end) / 2, end
+        drifts = survey.motion * ((np.array(slots) - survey.slot) / 2) ** 2
+        notches = np.array([survey.notches(key) for key in survey.rows])
+        forecast, least = (
+            survey.fading.forecast(survey.motion, *slots),
+            np.outer(notches**2, np.minimum(_NOTCHES * drifts, 0.25)),
         )
-        upstream = own_walk if noise is None else follows * (upstream + disturbance) + lags * own_walk
-    return found
+        self._forecast = forecast._replace(variances=np.maximum(forecast.variances, least))
+        self.drift = min(1, float(drifts[-1]))
+        """The share of a link's power by which its shape changes until the end."""
+        self.headroom, self.fade = cache(self._headroom), cache(self._fade)
+        self._phase_noises = {
+            (parity, stage): survey.phase_noise(parity, stage) for parity in (0, 1) for stage in survey.wobbles
+        }
 
+    @property
+    def swing(self) -> float:
+        """The standard deviation of a link's level about its forecast."""
+        return math.sqrt(self._forecast.variances.min(axis=0).max() + self._forecast.jitter)
 
-def best_lock(walk: float, jitter: float, noises: Sequence[float | None], weights: Sequence[float]) -> Lock:
-    """`walk` is an oscillator's variance over two slots, and `noises` that of each stage's measurement.
+    def _chance(self, receiver: int, kind: str) -> float:
+        """With which a hop may have a bad slot, so that all together keep the target."""
+        cost = REST_EVERY - 1 if kind in ("dpc", UNKNOWN_KIND) else 1 if kind == HALF_DUPLEX else receiver
+        return self._target_loss / ((self._survey.stages + 1) * cost)
 
-    A stage that is not locked has None. The best lock has the least of the largest weighted variance.
-    """
-    locks = [Lock(gain, _variances(gain, walk, jitter, noises)) for gain in _GAINS]
-    return min(locks, key=lambda lock: max(np.multiply(lock.variances, weights)))
+    def _worst(self, rising: list[Key], falling: list[Key], jitter: float, chance: float) -> float:
+        """The factor that the first links' power over the second's reaches with this chance."""
+        up, down = ([self._survey.rows[key] for key in keys] for keys in (rising, falling))
+        expected = self._forecast.changes[up].sum(axis=0) - self._forecast.changes[down].sum(axis=0)
+        variances = self._forecast.variances[up + down].sum(axis=0) + jitter
+        return float((np.exp(expected) * [deep_fade(float(each), _SPARE * chance) for each in variances]).max())
 
+    def _locks(self, parity: int, sender: int, depth: int) -> tuple[list[Key], list[Key]]:
+        stages = range(sender - depth + 1, sender + 1)
+        return [Key(parity, stage, False) for stage in stages], [Key(parity, stage, True) for stage in stages]
 
-def with_allowance(
-    error: float, share: float, phase_variance: float, jitter: float, walk: float, chance: float
-) -> float:
-    """The mean squared error to plan for, so that a slot is too bad only with this chance.
+    def _headroom(self, parity: int, sender: int, depth: int, kind: str) -> float:
+        """By which a sender's power may have to grow, behind so many locked stages with its own."""
+        if not depth:
+            return 1
+        growth = self._worst(*self._locks(parity, sender, depth), 0, self._chance(sender, kind))
+        return growth * (1 + _STALE_SPECTRUM * 2 * depth * self.drift)
 
-    `share` is the sibling's part of the two words' power: the receiver splits a mismatch between them.
-    `walk` is an oscillator's variance over two slots. Within a slot, most of it is one half cosine of Gaussian size.
-    """
-    deviations = NormalDist().inv_cdf(1 - chance / 2)
-    usual = error * (1 + 2 * PILOT_NOISE) + share * (phase_variance + 2 * jitter)
-    faded = error / max(1 - deviations * jitter**0.5, 0.03) ** 2
-    mismatched = error + share * (deviations**2 * phase_variance + 6 * jitter)
-    smeared = error + walk * (deviations / np.pi) ** 2
-    return max(usual, max(faded, mismatched, smeared) / (1 + _SLACK))
+    def _fade(self, spot: Spot, is_interfered: bool = False) -> float:
+        """By which the codeword's power may fall. A sibling that counts as noise may also grow."""
+        previous, siblings = self._locks(spot.parity, spot.receiver - 1, spot.depth)
+        previous.append(Key(spot.parity, spot.receiver, False))
+        siblings += [Key(spot.parity, spot.receiver, True)] * is_interfered
+        fade = self._worst(
+            siblings, previous, self._forecast.jitter * (1 + is_interfered), self._chance(spot.receiver, spot.kind)
+        )
+        return fade * (1 + _STALE_SPECTRUM * (2 * spot.depth + 1) * self.drift * bool(spot.depth or spot.share))
+
+    def tracking_noise(self, key: Key) -> float:
+        """The error of a followed response, over the noise. Each loop settles at a gain that fits its speed."""
+        strengths = basis_of(self._survey.shape, key.sender, self._survey.links[key].response).strengths
+        indices = np.sqrt(2 * _BENDING * strengths * self._survey.snr(key)) * self._survey.motion
+        return PILOT_NOISE * (1 + float(np.sqrt(2 * indices).clip(_LEAST_LOOP_GAIN, 1).sum()))
+
+    def _phase_variance(self, spot: Spot) -> float:
+        if not spot.share:
+            return 0
+        return (
+            cascade(spot.depth) * self._survey.wobbles[spot.receiver] + self._phase_noises[spot.parity, spot.receiver]
+        )
+
+    def usual(self, spot: Spot, error: float) -> float:
+        """The mean squared error in an ordinary slot, from that of a perfect lock."""
+        lag = _LAG * self._survey.motion * (2 * spot.depth + 2)
+        return error + spot.share * (self._phase_variance(spot) + self._forecast.jitter / 2 + lag)
+
+    def planned(self, spot: Spot, error: float, faded: float, is_new: bool = True) -> float:
+        """The error to plan for. `faded` is that of a perfect lock in the deepest fade."""
+        deviations = NormalDist().inv_cdf(1 - self._chance(spot.receiver, spot.kind) / 8)
+        usual = self.usual(spot, error)
+        mismatched = usual + spot.share * ((deviations**2 - 1) * self._phase_variance(spot) + self._forecast.jitter)
+        smeared = usual + self._survey.smear * deviations**2 / 3
+        expected = min(usual, self.usual(spot, faded))
+        return max(
+            expected,
+            max(self.usual(spot, faded), max(mismatched, smeared) * expected / usual / (1 + _PATIENCE * (not is_new)))
+            / (1 + _SLACK),
+        )

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from twinhop.model.air_plan import Mode
-from twinhop.modem.filters import TINY
-from twinhop.modem.responses import Powers
+from twinhop.modem.responses import TINY, Powers
+from twinhop.planning.allowance import Spot
 from twinhop.theory.alignment import gaussian_integers
 from twinhop.theory.equations import norm
 
@@ -49,8 +49,8 @@ class Grouping(NamedTuple):
     error: float  # 2**-(the modelled rate)
 
 
-Allow = Callable[[int, float, float, str], float]
-"""From a receiver, its mean squared error, its sibling's share and its kind, to the error to plan for."""
+Allow = Callable[[Spot, Mode, int, float], float]
+"""From a hop, its mode, its group's last sender and its mean squared error, to the error to plan for."""
 
 
 def likely_ratios(heard: Heard) -> list[complex]:
@@ -73,25 +73,21 @@ def shape_groups(hops: Sequence[Heard], candidates: Sequence[tuple[complex, ...]
     previous, sibling, noise = (np.array(each) + TINY for each in zip(*hops, strict=True))
     sizes = np.array([[*map(norm, ratios), 0] for ratios in candidates])[..., None]  # |b2 / b1|^2
     first = np.maximum(1, 1 / np.where(sizes, sizes, 1))  # |b1|^2
-    needed = np.cumprod(
-        np.concatenate([np.ones_like(sizes[:, :1] * previous[:1]), (sizes * previous / sibling)[:, :-1]], axis=1),
-        axis=1,
-    )
+    growth = (sizes * previous / sibling)[:, :-1]  # of the power that each aligned sender needs, over the one before
+    needed = np.cumprod(np.pad(growth, ((0, 0), (1, 0), (0, 0)), constant_values=1), axis=1)
     arriving = previous * needed
     error_weights, power_weights = (first * noise).mean(axis=2), 1 / needed.mean(axis=2)
     tried = []
     for _ in range(_STEPS):
-        shared = np.sqrt(
-            (error_weights[..., None] / arriving).sum(axis=1) / (power_weights[..., None] * needed).sum(axis=1)
-        )
+        benefit = (error_weights[..., None] / arriving).sum(axis=1)
+        shared = np.sqrt(benefit / (power_weights[..., None] * needed).sum(axis=1))
         powers = (shared[:, None] * needed).mean(axis=2)
         loudest = powers.max(axis=1, keepdims=True)
         snr = (1 + sizes) * arriving * (shared / loudest)[:, None] / noise
         errors = (first * (1 + sizes) / (1 + snr)).mean(axis=2)
         tried.append((error_weights, power_weights, errors))
-        error_weights = error_weights * (errors / errors.max(axis=1, keepdims=True)) ** 1.5 + TINY * error_weights.max(
-            axis=1, keepdims=True
-        )
+        badness = errors / errors.max(axis=1, keepdims=True)
+        error_weights = error_weights * badness**1.5 + TINY * error_weights.max(axis=1, keepdims=True)
         power_weights = power_weights * (powers / loudest) ** 1.5 + TINY * power_weights.min(axis=1, keepdims=True)
     steps = np.array(tried)  # by step, then the three, then candidate and hop
     best = steps[:, 2].max(axis=2).argmin(axis=0)
@@ -126,14 +122,17 @@ class _Search:
                 for heard, beam in zip(self._heard, shaped, strict=True)
             ]
 
-    def _error(self, first: int, shaped: Shaped, heard: Heard, option: Option, onward: float) -> float:
+    def _error(self, parity: int, first: int, shaped: Shaped, option: Option, onward: float) -> float:
         """Of a group in one parity, given that of everything after it."""
-        errors = []
-        for receiver, (ratio, error) in enumerate(zip(shaped.ratios, shaped.errors, strict=False), first + 1):
-            b1 = max(1, 1 / norm(ratio))
-            errors.append(b1 * self._allow(receiver, error / b1, norm(ratio) / (1 + norm(ratio)), "cof"))
+        errors, end = [], first + len(shaped.ratios)
+        for depth, (ratio, error) in enumerate(zip(shaped.ratios, shaped.errors, strict=False)):
+            b1, share = max(1, 1 / norm(ratio)), norm(ratio) / (1 + norm(ratio))
+            errors.append(
+                b1 * self._allow(Spot(parity, first + depth + 1, depth, "cof", share), "aligned", end, error / b1)
+            )
+        heard = self._heard[parity][end]
         share = (option.mode == "known") * float(heard.sibling.mean() / (heard.sibling + heard.previous + TINY).mean())
-        last = self._allow(first + len(shaped.errors), shaped.errors[-1], share, option.kind)
+        last = self._allow(Spot(parity, end + 1, end - first, option.kind, share), option.mode, end, shaped.errors[-1])
         if option.kind == "qmf":
             return max([*errors, last + onward]) * self._penalty
         return max(max([*errors, last]) * self._penalty, onward)
@@ -142,12 +141,12 @@ class _Search:
         for last, beams in self._grown(first):
             for option in (each for each in self._options[last] if each.mode != "aligned"):
                 rest, best = later[last + 1], []
-                for heard, beam in zip(self._heard, beams, strict=True):
+                for parity, (heard, beam) in enumerate(zip(self._heard, beams, strict=True)):
                     if option.mode == "ignored":
                         beam = shape_groups(
                             [*heard[first:last], closing(heard[last], "ignored")], [each.ratios for each in beam]
                         )
-                    errors = [self._error(first, each, heard[last], option, rest.error) for each in beam]
+                    errors = [self._error(parity, first, each, option, rest.error) for each in beam]
                     best.append((min(errors), beam[int(np.argmin(errors))]))
                 options = (*[Option("cof", "aligned")] * (last - first), option, *rest.options)
                 yield Grouping(

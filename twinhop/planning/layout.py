@@ -1,126 +1,89 @@
 """From a survey to the modem's plan for a span of slots, and to the flat chain that a scheme then meets."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property, partial
+from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import structs
 
-from twinhop.model.air_plan import HopPlan, Hops, Mode, parity_on_path
+from twinhop.model.air_plan import LOCKED, HopPlan, Hops, Mode, depth_of, parity_on_path
+from twinhop.model.schedule import Schedule
 from twinhop.modem import header
-from twinhop.modem.filters import TINY, Filters
-from twinhop.modem.reports import BANDS
-from twinhop.modem.responses import Powers, mean_power, sampled, squared
-from twinhop.planning import allowance, grouping
-from twinhop.planning.allowance import Lock
-from twinhop.planning.grouping import Grouping, Heard, Option
-from twinhop.planning.survey import Link, Survey
-from twinhop.schemes.coded import REST_EVERY
+from twinhop.modem.filters import Filters, groups
+from twinhop.modem.responses import TINY, grid, mean_power, squared
+from twinhop.planning import grouping
+from twinhop.planning.allowance import HALF_DUPLEX, UNKNOWN_KIND, Spot
+from twinhop.planning.grouping import Grouping, Heard, Option, Shaped
+from twinhop.planning.hop_errors import HopErrors
+from twinhop.planning.survey import Key
 
-_COARSE, _FINE = 128, 1024  # frequencies for the search, and for the final figures
-_LEAK_SAFETY = 1.05  # a leak is measured in bands, and varies within them
-_USUAL_DEVIATIONS = 4
+_COARSE = 128  # points to the sample rate, for the search
 _HARMLESS = 0.003  # the share that an idle relay's pilots may add to its sibling's noise
-_CANNOT_SPREAD = "hd"
-UNKNOWN_KIND = "any"
-"""A stage whose scheme chooses for itself. Its errors may last until a rest."""
-
-
-class Radios(NamedTuple):
-    """What the planner is told of the hardware, as a data sheet would."""
-
-    distortion: float  # a sender's, over its word, in one cell at full power
-    walk: float  # an oscillator's phase variance over two slots
+_INAUDIBLE = 0.02  # a sibling's power over the noise, below which it is not worth passing on
+_NEW_LOCK = 1.15  # a lock takes some slots to settle, so it must promise so much less error
+_STALE = 10  # a lone sender's spectrum is flattened once a link's shape drifts by the inverse of this
 
 
 class Layout(NamedTuple):
     hops: tuple[Hops, ...]  # for each parity; without their gains
     kinds: tuple[str, ...]
-    loop_gain: float
-    errors: list[list[float]]  # to plan for, at each parity and receiver, on a word of unit power
+    errors: list[list[float]]  # to plan for, at each parity and receiver, on a codeword of unit power
 
 
 class Outlook:
-    """The survey as it is expected to be from slot `start` to slot `end`."""
-
-    def __init__(self, survey: Survey, radios: Radios, target_loss: float, start: int, end: int) -> None:
-        self._survey, self._radios, self._target_loss = survey, radios, target_loss
-        self._ends, self._middle = (start, end), (start + end) / 2
-        self._receivers = range(1, survey.stages + 2)
-
-    def louder(self, factor: float) -> "Outlook":
-        """If every radio sent with so many times the power."""
-        return Outlook(self._survey.louder(factor), self._radios, self._target_loss, *self._ends)
-
-    def _links(self, parity: int, receiver: int) -> tuple[Link, Link | None]:
-        links = self._survey.links
-        return links[parity, receiver, False], links[
-            parity, receiver, True
-        ] if receiver <= self._survey.stages else None
-
-    def _leaks(self, parity: int, receiver: int, mode: Mode) -> list[Powers]:
-        """Under half duplex, those who would send with the sibling rest when it does."""
-        turns = (False,) if mode == "silent" else (False, True)
-        return [
-            _LEAK_SAFETY * np.repeat(self._survey.links[parity, receiver, turn].leak, _FINE // BANDS) for turn in turns
-        ]
-
-    def _floor(self, parity: int, receiver: int, mode: Mode) -> float:
-        return 1 + sum(float(leak.mean()) for leak in self._leaks(parity, receiver, mode))
+    def __init__(self, model: HopErrors, locked_now: Collection[int] | None = None) -> None:
+        """`locked_now` has the stages that need no time to settle; None before the first plan."""
+        self.model, self._survey, self._allowance = model, model.survey, model.allowance
+        self._receivers = range(1, self._survey.stages + 2)
+        self._locked_now = self._receivers if locked_now is None else locked_now
 
     def _heard(self, parity: int, receiver: int) -> Heard:
-        previous, sibling = (
-            squared(sampled(self._survey.shape, link.at(self._middle), _COARSE)) if link else np.zeros(_COARSE)
-            for link in self._links(parity, receiver)
-        )
-        return Heard(
-            previous, sibling, self._floor(parity, receiver, "ignored") + self._radios.distortion * (previous + sibling)
-        )
+        survey = self._survey
+        links = [survey.links[Key(parity, receiver, side)] for side in (False, True)]
+        previous, sibling = (squared(grid(survey.shape, _COARSE).of(link.response)) for link in links)
+        floor = 1 + sum(float(link.leak.mean()) for link in links)
+        return Heard(previous, sibling, floor + survey.distortion * (previous + sibling))
 
     @cached_property
     def heard(self) -> list[list[Heard]]:
         return [[self._heard(parity, receiver) for receiver in self._receivers] for parity in (0, 1)]
 
-    def _snrs(self, stage: int) -> tuple[float, float]:
-        """Of the previous stage's cells and of the sibling's, in the worse parity."""
-        hops = [heard[stage - 1] for heard in self.heard]
-        previous, sibling = ([float(hop[side].mean() / hop.noise.mean()) for hop in hops] for side in (0, 1))
-        return min(previous) + TINY, min(sibling) + TINY
+    def _sibling_snrs(self, stage: int) -> list[float]:
+        return [self._survey.snr(Key(parity, stage, True)) for parity in (0, 1)]
 
     def can_lock(self, stage: int) -> bool:
         """A sibling that is too weak for the header is also too weak to need aligning."""
-        return self._snrs(stage)[1] >= header.LEAST_SNR
+        return min(self._sibling_snrs(stage)) >= header.LEAST_SNR
 
     def natural_ratio(self, stage: int) -> float:
         hops = [heard[stage - 1] for heard in self.heard]
         return math.exp(np.mean([np.log((hop.sibling + TINY) / (hop.previous + TINY)) for hop in hops]) / 2)
 
-    def _lock(self, locked: Sequence[bool]) -> Lock:
-        snrs = [self._snrs(stage) for stage in self._receivers[:-1]]
-        noises = [allowance.PILOT_NOISE * (1 / one + 1 / other) / 2 for one, other in snrs]
-        weights = [is_locked * other / (one + other) for is_locked, (one, other) in zip(locked, snrs, strict=True)]
-        in_loop = [noise if is_locked else None for noise, is_locked in zip(noises, locked, strict=True)]
-        return allowance.best_lock(self._radios.walk, self._survey.jitter, in_loop, weights)
+    def _mode(self, stage: int, kind: str) -> Mode:
+        if kind == "qmf" and max(self._sibling_snrs(stage)) > _INAUDIBLE:
+            return "passed"
+        if kind in ("cof", "dpc") and self.can_lock(stage):
+            return "aligned" if kind == "cof" else "known"
+        return "ignored"
 
-    def _allow(self, variances: Sequence[float], receiver: int, error: float, share: float, kind: str) -> float:
-        """All hops together get a quarter of the target loss for their bad slots."""
-        cost = REST_EVERY - 1 if kind in ("dpc", UNKNOWN_KIND) else 1 if kind == _CANNOT_SPREAD else receiver
-        chance = self._target_loss / (4 * len(self._receivers) * cost)
-        variance = [*variances, 0][receiver - 1]
-        return allowance.with_allowance(error, share, variance, self._survey.jitter, self._radios.walk, chance)
+    def _rough_error(self, spot: Spot, mode: Mode, last: int, error: float) -> float:
+        """For the search. `last` is the last sender of the hop's group."""
+        allowance, first = self._allowance, spot.receiver - 1 - spot.depth
+        headroom = max(allowance.headroom(spot.parity, k, k - first, "cof") for k in range(first, last + 1))
+        error *= headroom * (1 + self.model.tracking_noise(spot.parity, spot.receiver, mode))
+        is_locked, faded = mode in LOCKED, error * allowance.fade(spot, self.model.is_interfered(spot, mode))
+        factor = self.model.lessons.factor(spot.receiver, is_locked, "locked" if last > first or is_locked else "free")
+        is_new = is_locked and spot.receiver not in self._locked_now
+        return allowance.planned(spot, error, faded) * factor * _NEW_LOCK**is_new
 
     def searched(self, kinds: Sequence[Sequence[str]], loss: float) -> Layout:
         """The best for stages that may take these kinds, when a lattice search costs `loss` bits."""
-        modes: dict[str, Mode] = {"cof": "aligned", "qmf": "known", "dpc": "known", "df": "ignored"}
         options = [
-            [Option(kind, modes[kind] if self.can_lock(stage) else "ignored") for kind in allowed]
-            for stage, allowed in enumerate(kinds, 1)
+            [Option(kind, self._mode(stage, kind)) for kind in allowed] for stage, allowed in enumerate(kinds, 1)
         ]
-        likely_locked = [self._snrs(stage)[1] > 5 for stage in self._receivers[:-1]]
-        allow = partial(self._allow, self._lock(likely_locked).variances)
-        return self._layout(grouping.best_grouping(self.heard, options, allow, loss))
+        return self._layout(grouping.best_grouping(self.heard, options, self._rough_error, loss))
 
     def aligned(self, ratios: Sequence[complex]) -> Layout:
         """For any scheme: every sibling that can be locked arrives at its ratio, in both parities."""
@@ -130,9 +93,9 @@ class Outlook:
         return self._layout(grouping.fixed_grouping(self.heard, modes, ratios), UNKNOWN_KIND)
 
     def alone(self) -> Layout:
-        """For half duplex, where no sibling sends a word."""
+        """For half duplex, where no sibling sends a codeword."""
         stages = self._survey.stages
-        return self._layout(grouping.fixed_grouping(self.heard, ["silent"] * stages, [0j] * stages), _CANNOT_SPREAD)
+        return self._layout(grouping.fixed_grouping(self.heard, ["silent"] * stages, [0j] * stages), HALF_DUPLEX)
 
     def on_path(self, alone: Layout, path: int) -> Layout:
         """Half duplex over this path. The other's relays send pilots alone, so that it can still be measured."""
@@ -143,85 +106,65 @@ class Outlook:
         return alone._replace(hops=tuple(map(tuple, hops)))
 
     def _harmless_level(self, parity: int, stage: int) -> float:
-        """Pilots have cells of their own, but the sender's distortion and its phase noise spread over all."""
-        heard, shape = self.heard[parity][stage - 1], self._survey.shape
-        noise = self._floor(parity, stage, "silent") + self._radios.distortion * float(heard.previous.mean())
-        pilots = float(heard.sibling.mean()) * shape.overhead_energy / (shape.block + shape.overhead_energy)
-        spread = pilots * (self._radios.distortion + self._radios.walk)
-        return min(1, math.sqrt(_HARMLESS * noise / (spread + TINY)))
+        """Pilots have subcarriers of their own, but the sender's distortion and its phase noise spread over all."""
+        survey, shape = self._survey, self._survey.shape
+        previous, sibling = Key(parity, stage, False), Key(parity, stage, True)
+        noise = 1 + float(survey.links[previous].leak.mean()) + survey.distortion * survey.power(previous)
+        pilots = survey.power(sibling) * shape.overhead_energy / (shape.block + shape.overhead_energy)
+        return min(1, math.sqrt(_HARMLESS * noise / (pilots * (survey.distortion + 3 * survey.smear) + TINY)))
 
     def _layout(self, chosen: Grouping, unknown_kind: str = "") -> Layout:
         modes: list[Mode] = [option.mode for option in chosen.options]
-        lock = self._lock([mode in ("aligned", "known") for mode in modes])
         modes.append("silent" if modes[0] == "silent" else "ignored")  # the destination's
+        kinds = tuple(option.kind or unknown_kind for option in chosen.options)
         hops = []
         for parity in (0, 1):
-            groups = [group[parity] for group in chosen.groups]
-            rows = [
-                row
-                for each in groups
-                for row in zip((*each.ratios, 0j), each.error_weights, each.power_weights, strict=True)
-            ]
-            hops.append(
-                tuple(
-                    self._hop(parity, k, modes[k - 1], *rows[k - 1], [*lock.variances, 0][k - 1])
-                    for k in self._receivers
-                )
+            own: list[HopPlan] = []
+            for group in chosen.groups:
+                own += self._group(parity, len(own), group[parity], modes)
+            hops.append(self._with_headroom(parity, tuple(own), kinds))
+        return Layout(tuple(hops), kinds, self.model.planned(tuple(hops), kinds, is_new=True))
+
+    def _group(self, parity: int, first: int, shaped: Shaped, modes: Sequence[Mode]) -> list[HopPlan]:
+        survey, hops = self._survey, []
+        shaping = 1 if shaped.ratios else math.exp(-_STALE * self._allowance.drift)
+        for index, ratio in enumerate((*shaped.ratios, 0j)):
+            receiver = first + index + 1
+            previous, sibling = (survey.links[Key(parity, receiver, side)].response for side in (False, True))
+            hop = HopPlan(
+                previous=previous,
+                sibling=sibling if receiver <= survey.stages else None,
+                mode=modes[receiver - 1],
+                scale=survey.scales[Schedule(survey.stages).listener(receiver, parity)],
+                noise=survey.noise(parity, receiver),
+                ratio=ratio,
+                error_weight=float(shaped.error_weights[index]),
+                power_weight=float(shaped.power_weights[index]),
+                shaping=shaping,
             )
-        kinds = tuple(option.kind or unknown_kind for option in chosen.options)
-        return Layout(tuple(hops), kinds, lock.gain, self.errors(tuple(hops), kinds))
+            hops.append(hop)
+        return hops
 
-    def _hop(
-        self,
-        parity: int,
-        receiver: int,
-        mode: Mode,
-        ratio: complex,
-        error_weight: float,
-        power_weight: float,
-        variance: float,
-    ) -> HopPlan:
-        previous, sibling = self._links(parity, receiver)
-        measuring = allowance.PILOT_NOISE * sum(1 / snr for snr in self._snrs(receiver)) / 2 if sibling else 0
-        return HopPlan(
-            previous=previous.at(self._middle),
-            sibling=sibling.at(self._middle) if sibling else None,
-            mode=mode,
-            floor=self._floor(parity, receiver, mode),
-            ratio=ratio,
-            error_weight=float(error_weight),
-            power_weight=float(power_weight),
-            usual_error=_USUAL_DEVIATIONS * math.sqrt(variance + measuring),
-        )
-
-    def errors(self, hops: tuple[Hops, ...], kinds: Sequence[str]) -> list[list[float]]:
-        """What to plan for at each parity and receiver, if the modems follow these hops throughout the span."""
-        variances = self._lock([hop.is_locked for hop in hops[0][:-1]]).variances
-        respond, found = partial(sampled, self._survey.shape, count=_FINE), []
-        for parity, own in enumerate(hops):
-            filters, row = Filters(own, self._radios.distortion, respond), []
-            for receiver, kind in zip(self._receivers, [*kinds, ""], strict=True):
-                previous, sibling = self._links(parity, receiver)
-                moves = previous.moves or (sibling is not None and sibling.moves)
-                error = max(
-                    filters.error(
-                        receiver,
-                        respond(previous.at(slot)),
-                        respond(sibling.at(slot)) if sibling else None,
-                        (previous.doubt(slot), sibling.doubt(slot) if sibling else 0),
-                        self._leaks(parity, receiver, own[receiver - 1].mode),
-                    )
-                    for slot in self._ends[: 1 + moves]
-                )
-                row.append(self._allow(variances, receiver, error, filters.equaliser(receiver).sibling_share, kind))
-            found.append(row)
-        return found
+    def _with_headroom(self, parity: int, hops: Hops, kinds: Sequence[str]) -> Hops:
+        """Each group sends quietly enough for its locked senders to follow their links."""
+        filters, backed_off = Filters(hops, self.model.grid), list(hops)
+        for senders in groups(hops):
+            headrooms = [self._allowance.headroom(parity, k, depth_of(hops, k + 1), kinds[k - 1]) for k in senders]
+            for sender, headroom in zip(senders, headrooms, strict=True):
+                backed_off[sender] = structs.replace(hops[sender], pilot_level=min(1, headroom**-0.5))
+            loudest = max(
+                mean_power(filters.precoder(k)) * max(1, each) for k, each in zip(senders, headrooms, strict=True)
+            )
+            backed_off[senders[0]] = structs.replace(backed_off[senders[0]], level=loudest**-0.5)
+        return tuple(backed_off)
 
     def sibling_amplitudes(self, hops: Hops) -> list[complex]:
         """Of each stage's sibling over its previous stage, as the scheme is to take them."""
-        filters = Filters(hops, self._radios.distortion, partial(sampled, self._survey.shape))
+        filters = Filters(hops, self.model.grid)
         return [
-            math.sqrt(mean_power(filters.equaliser(stage).sibling)) if hop.mode == "known" else hop.ratio
+            hop.ratio
+            if hop.mode == "aligned"
+            else math.sqrt(mean_power(filters.equaliser(stage, *filters.planned(stage), hop.noise).sibling))
             for stage, hop in enumerate(hops[:-1], 1)
         ]
 

@@ -14,7 +14,7 @@ def make_plan(scenario: Scenario) -> Plan:
     """Raises InputError if the scheme cannot carry anything over the chain. On real air the plan is to sound."""
     brief = Brief.of(scenario)
     if scenario.real_air:
-        return air_planner.sounding_plan(brief)
+        return air_planner.sounding_plan(brief, scenario.slot_samples)
     names = schemes.BUILT_IN if brief.scheme == schemes.AUTO else [brief.scheme]
     chain = brief.chain
     louder = Chain(chain.snr, tuple(math.sqrt(BOOST) * gain for gain in chain.gains), chain.gammas)

@@ -2,173 +2,209 @@
 
 import copy
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
-from twinhop.model.air_plan import Response
-from twinhop.model.schedule import SOURCE, Schedule
-from twinhop.modem import responses
-from twinhop.modem.reports import BANDS, Estimate, LinkReport, RadioReport
-from twinhop.modem.responses import Powers, Values, gain_over, mean_power, sampled, squared, taps_of
-from twinhop.modem.waveform import Waveform
+from twinhop.model.air_plan import AirPlan, Response, depth_of
+from twinhop.model.frame import PILOTS
+from twinhop.model.schedule import Schedule
+from twinhop.modem.basis import basis_of
+from twinhop.modem.reports import BANDS, ROUND_SLOTS, Correction, LinkReport, RadioReport, Sounded, level_of
+from twinhop.modem.responses import TINY, Powers, grid, grid_for, mean_power, squared, taps_of, with_taps
+from twinhop.modem.sounding import PERIOD
+from twinhop.modem.waveform import PILOT_POWER, Waveform
+from twinhop.planning.fading import Fading
 
-_SIGNIFICANT = 3  # a change counts if its power is so many times what the estimates' errors explain
-_DEVIATIONS = 3.5  # within which a change of amplitude is put down to fast fading
-_MEMORY = 0.9  # of the jitter, from one round to the next
+PILOT_NOISE = 1 / (PILOTS * PILOT_POWER)
+"""The error of a link's gain in one slot, over the noise of one subcarrier."""
 _LEAST_LEAK = 0.03  # under this, its shape is mostly the noise of measuring it
-_LEAST_SCATTER = 0.05  # the share of a moving link's power that is taken to move, until its curvature has been seen
+_STRONG = 5  # a link's power over the noise, from which it tells of the hardware and of the motion
+_SLOW_LOOPS = 0.06  # the share of one slot's noise that a tracker keeps on still air
+_SUDDEN = 5  # a wobble that differs so many times from the last is a change, and no matter of chance
+_MEMORY = 0.75  # of the wobble and the motion, from one round to the next
 
-Key = tuple[int, int, bool]
-"""The slot's parity, the receiving position, and whether the sender is its sibling."""
 
-
-class Link:
-    """A response that moves along a straight line, or not at all."""
-
-    def __init__(self, shape: Waveform, report: LinkReport, retuning: float, distortion: float, jitter: float) -> None:
-        """`retuning` is what the sender will add to its frequency, which shifts the response a little."""
-        self._shape, self._first = shape, report.estimates[0].response.first
-        shift = np.exp(-0.5j * retuning * np.array(responses.window_of(report.estimates[0].response)))
-        earlier, later = report.estimates
-        self._taps, self._slot, self._error = taps_of(earlier.response) * shift, earlier.slot, earlier.error
-        self._velocity: Values = 0 * self._taps
-        self._span, self._curvature = math.inf, 0.0  # the slots that the velocity is from; error over slots^4
-        self._averaged = report.slots / 2  # the slots that its amplitude is from
-        own = distortion * squared(sampled(shape, earlier.response, BANDS))
-        leak = np.array(report.floors or [1] * BANDS) - 1 - own
-        self.leak: Powers = leak.clip(0) if leak.mean() > _LEAST_LEAK else np.full(BANDS, max(0, leak.mean()))
-        """In each band, the power from those who send when this link's sender does."""
-        self.update(
-            Estimate(self._response(taps_of(later.response) * shift), later.slot, later.error), jitter, report.slots / 2
-        )
-        self._curvature = self._power(self._velocity) ** 2 / (_LEAST_SCATTER * self.power + 1e-20)
-
-    def _response(self, taps: Values) -> Response:
-        return responses.with_taps(self._first, taps)
-
-    def _power(self, taps: Values) -> float:
-        return mean_power(sampled(self._shape, self._response(taps)))
+class Key(NamedTuple):
+    parity: int  # of the slots in which the link is heard
+    receiver: int
+    is_sibling: bool
 
     @property
-    def power(self) -> float:
-        return self._power(self._taps)
+    def sender(self) -> int:
+        return self.receiver - 1 + self.is_sibling
 
-    @property
-    def moves(self) -> bool:
-        return self._span < math.inf
+
+class Link(NamedTuple):
+    response: Response  # of the air alone
+    seen: Response  # with the sender's correction
+    leak: Powers  # in each band, the power from those who send when this link's sender does
+    levels: tuple[float, ...] = ()  # as seen in the last round
 
     def louder(self, factor: float) -> "Link":
-        """As it would be if every radio sent with so many times the power."""
-        link, amplitude = copy.copy(self), math.sqrt(factor)
-        link._taps, link._velocity = amplitude * self._taps, amplitude * self._velocity
-        link.leak, link._curvature = factor * self.leak, factor * self._curvature
-        return link
-
-    def at(self, slot: float) -> Response:
-        return self._response(self._taps + self._velocity * (slot - self._slot))
-
-    def doubt(self, slot: float) -> float:
-        """The expected power of the error of `at(slot)`."""
-        lead = slot - self._slot
-        noise = self._error * ((1 + lead / self._span) ** 2 + (lead / self._span) ** 2)
-        return noise + (self._curvature * (lead * (lead + self._span)) ** 2 if self.moves else 0)
-
-    def update(self, estimate: Estimate, jitter: float, slots: float) -> None:
-        """`jitter` is the variance of the amplitude in each of the estimate's `slots`."""
-        if (span := estimate.slot - self._slot) <= 0 or responses.window_of(estimate.response) != responses.window_of(
-            self.at(0)
-        ):
-            return
-        foreseen = self.at(estimate.slot)
-        gain = gain_over(sampled(self._shape, foreseen), sampled(self._shape, estimate.response))
-        taps = taps_of(estimate.response) * np.exp(-1j * np.angle(gain))  # the phase is the loop's business
-        change, weight = abs(gain) - 1, slots / (slots + self._averaged)
-        if abs(change) < _DEVIATIONS * math.sqrt(
-            jitter * (1 / slots + 1 / self._averaged)
-        ):  # no sign of where it is going
-            taps, self._taps = taps * (1 + weight * change) / (1 + change), self._taps * (1 + weight * change)
-            slots += self._averaged * (not self.moves)
-        self._averaged, noise = slots, estimate.error + self._error
-        if not self.moves and self._power(taps - self._taps) <= _SIGNIFICANT * noise:
-            weight = self._error / (self._error + estimate.error + 1e-20)
-            self._taps, self._error = self._taps + weight * (taps - self._taps), (1 - weight) * self._error
-            self._slot += weight * span
-            return
-        if self.moves:
-            surprise = self._power(taps - taps_of(self.at(estimate.slot))) - _SIGNIFICANT * noise
-            self._curvature = max(self._curvature / 4, 2 * surprise / (span * (span + self._span)) ** 2)
-        self._velocity, self._span = (taps - self._taps) / span, span
-        self._taps, self._slot, self._error = taps, estimate.slot, estimate.error
+        response, seen = (with_taps(each, taps_of(each) * math.sqrt(factor)) for each in self[:2])
+        return Link(response, seen, factor * self.leak)
 
 
-@dataclass
-class Survey:
-    shape: Waveform
-    stages: int
-    links: dict[Key, Link]
-    frequencies: tuple[float, ...]
-    _jitter: float = 0  # summed over its degrees of freedom
-    _freedoms: float = 0
-
-    @classmethod
-    def of_sounding(
-        cls, shape: Waveform, stages: int, reports: Mapping[str, RadioReport], distortion: float
-    ) -> "Survey | None":
-        """None if a link was not measured, as when its listener was restarted."""
-        schedule = Schedule(stages)
-        found = _by_link(schedule, reports)
-        if len(found) < 4 * (stages + 1):
-            return None
-        retuning = {SOURCE: 0.0}
-        for position in range(1, stages + 2):
-            heard: dict[str, list[float]] = {}
-            for parity in (0, 1):
-                offset = retuning[schedule.transmitter(position - 1, parity)] + found[parity, position, False].frequency
-                heard.setdefault(schedule.listener(position, parity), []).append(offset)
-            retuning |= {name: float(np.mean(offsets)) for name, offsets in heard.items()}
-        survey = cls(shape, stages, {}, tuple(retuning[name] for name in schedule.positions))
-        survey._pool_jitter(found)
-        for (parity, receiver, is_sibling), report in found.items():
-            sender = schedule.transmitter(min(receiver - 1 + is_sibling, stages), parity)
-            survey.links[parity, receiver, is_sibling] = Link(
-                shape, report, retuning[sender], distortion, survey.jitter
-            )
-        return survey
-
-    def louder(self, factor: float) -> "Survey":
-        return replace(self, links={key: link.louder(factor) for key, link in self.links.items()})
-
-    def update(self, reports: Mapping[str, RadioReport], idle: Collection[Key] = ()) -> None:
-        """The pilots of `idle` links may be faint and drowned, so they say nothing of the jitter."""
-        found = _by_link(Schedule(self.stages), reports)
-        self._jitter, self._freedoms = _MEMORY * self._jitter, _MEMORY * self._freedoms
-        self._pool_jitter({key: report for key, report in found.items() if key not in idle})
-        for key, report in found.items():
-            self.links[key].update(report.estimates[-1], self.jitter, report.slots)
-
-    def _pool_jitter(self, found: Mapping[Key, LinkReport]) -> None:
-        """Over the links along the chain, since a few slots tell little of any one."""
-        for (_, _, is_sibling), report in found.items():
-            if not is_sibling and report.slots:
-                freedoms = 2 * (report.slots - 1) / 3  # successive differences overlap
-                self._jitter, self._freedoms = self._jitter + freedoms * report.jitter, self._freedoms + freedoms
-
-    @property
-    def jitter(self) -> float:
-        """The variance of a link's amplitude from slot to slot, over its mean square, on the high side."""
-        if not self._freedoms:
-            return 0
-        return max(0, self._jitter) / self._freedoms * (1 + 2 * math.sqrt(2 / self._freedoms))
+def cascade(depth: int) -> float:
+    """By which the variance of a lock's phase grows behind so many others, each of which passes its errors on."""
+    return (1 + 0.45 * depth) * math.exp(0.13 * max(0, depth - 7))
 
 
-def _by_link(schedule: Schedule, reports: Mapping[str, RadioReport]) -> dict[Key, LinkReport]:
-    positions = schedule.positions
+def by_link(schedule: Schedule, reports: Mapping[str, RadioReport]) -> dict[Key, LinkReport]:
     return {
-        (link.parity % 2, positions[name], link.is_sibling): link
-        for name in positions
+        Key(link.parity % 2, position, link.is_sibling): link
+        for name, position in schedule.positions.items()
         if name in reports
         for link in reports[name].links
-        if link.estimates
     }
+
+
+def sounded_links(
+    schedule: Schedule, reports: Mapping[str, RadioReport]
+) -> dict[Key, tuple[LinkReport, Sounded]] | None:
+    """None if a link or the noise was not measured, as when a listener was restarted or jammed."""
+    found = {key: (link, link.sounded) for key, link in by_link(schedule, reports).items() if link.sounded}
+    is_whole = len(found) == 4 * (schedule.stages + 1) and all(fmean(each.floors) > 0.5 for _, each in found.values())
+    return found if is_whole else None
+
+
+def _last(series: tuple[float, ...], count: int, otherwise: float) -> Powers:
+    """A radio that was restarted has fewer."""
+    return np.pad(values := np.array(series or [otherwise])[-count:], (count - values.size, 0), "edge")
+
+
+class Survey:
+    def __init__(self, shape: Waveform, schedule: Schedule, reports: Mapping[str, RadioReport]) -> None:
+        """From a sounding."""
+        found = sounded_links(schedule, reports)
+        assert found
+        self.shape, self.stages, self._schedule = shape, schedule.stages, schedule
+        self.slot = max(report.slot for report in reports.values())
+        self.scales = {name: report.scale for name, report in reports.items()}
+        self.corrections: dict[str, Correction] = {}
+        powers = {key: self._by_band(link.response) for key, (link, _) in found.items()}
+        strong = [key for key in found if powers[key].mean() >= min(_STRONG, max(map(np.mean, powers.values())))]
+        excess = {key: fmean(sounded.floors) - 1 for key, (_, sounded) in found.items()}
+        cleanest = min(
+            strong, key=lambda key: (excess[key] + 4 / math.sqrt(shape.used.size)) / (powers[key].mean() + TINY)
+        )
+        self.distortion = max(0, excess[cleanest] / (powers[cleanest].mean() + TINY))
+        """A sender's, over its codeword, in one subcarrier at full power. No link can have less."""
+        self.links = {
+            key: Link(link.response, link.response, self._leak(np.array(sounded.floors), powers[key]))
+            for key, (link, sounded) in found.items()
+        }
+        self.rows = {key: row for row, key in enumerate(self.links)}
+        """Of each link in a forecast."""
+        safety = 1 + math.sqrt(1 / len(strong))  # each link gives about two degrees of freedom
+        self.smear = safety * fmean(found[key][1].smear for key in strong)
+        self.motion = fmean(found[key][0].motion for key in strong)
+        self.wobbles = dict.fromkeys(range(1, self.stages + 1), safety * fmean(found[key][1].wobble for key in strong))
+        """For each stage, the variance of the phase that a lock would leave, with no other lock before it."""
+        self.is_shaken = False
+        """Whether the last round had far more wobble than those before."""
+        self.fading = Fading(len(self.links))
+        levels = np.array([_last(found[key][0].levels, 4, 0) for key in self.links])
+        noises = [self._level_noise(key) / (PILOT_NOISE * shape.used.size) for key in self.links]
+        slow_noises = self._shape_noises() / (_SLOW_LOOPS * PILOT_NOISE * shape.used.size)
+        self.fading.add(self.slot - 1.5 - PERIOD * np.arange(4)[::-1], levels, np.array(noises), slow_noises, 1)
+
+    def _by_band(self, response: Response) -> Powers:
+        powers = squared(grid(self.shape, 1024).of(response))
+        return np.array([band.mean() for band in np.array_split(powers, BANDS)])
+
+    def _leak(self, floors: Powers, powers: Powers) -> Powers:
+        leak = floors - 1 - self.distortion * powers
+        return leak.clip(0) if leak.mean() > _LEAST_LEAK else np.full(BANDS, max(0, leak.mean()))
+
+    def power(self, key: Key) -> float:
+        return mean_power(grid(self.shape, 128).of(self.links[key].response))
+
+    def notches(self, key: Key) -> float:
+        """What an equaliser loses to a link's notches, in nepers."""
+        on_grid = grid(self.shape, 1024).of(self.links[key].response)
+        return max(0, float(np.log(squared(on_grid) + 1).mean()) - math.log(1 + math.exp(level_of(on_grid))))
+
+    def noise(self, parity: int, receiver: int) -> float:
+        """With both senders at full power."""
+        keys = Key(parity, receiver, False), Key(parity, receiver, True)
+        return 1 + sum(float(self.links[key].leak.mean()) + self.distortion * self.power(key) for key in keys)
+
+    def snr(self, key: Key) -> float:
+        return self.power(key) / self.noise(key.parity, key.receiver) + TINY
+
+    def _level_noise(self, key: Key) -> float:
+        """The variance of its level from one slot's gain alone."""
+        return 2 * PILOT_NOISE / self.snr(key)
+
+    def _shape_noises(self) -> Powers:
+        """For each link, the variance of its level from the errors of its slowest loops, which notches magnify."""
+        found = []
+        for key, link in self.links.items():
+            snrs = squared(grid(self.shape, 1024).of(link.response))
+            sensitivity = (
+                np.mean(snrs / (1 + snrs) ** 4) / (np.mean(1 / (1 + snrs)) * np.mean(snrs / (1 + snrs)) + TINY) ** 2
+            )
+            found.append(2 * _SLOW_LOOPS * PILOT_NOISE * self.noise(*key[:2]) * sensitivity)
+        return np.array(found)
+
+    def louder(self, factor: float) -> "Survey":
+        """As it would be if every radio sent with so many times the power."""
+        survey = copy.copy(self)
+        survey.links = {key: link.louder(factor) for key, link in self.links.items()}
+        return survey
+
+    def correction(self, parity: int, sender: int) -> Correction | None:
+        return self.corrections.get(self._schedule.transmitter(sender, parity))
+
+    def update(self, reports: Mapping[str, RadioReport], air: AirPlan) -> None:
+        """From a round."""
+        self.slot = max(report.slot for report in reports.values())
+        self.corrections = {name: report.correction for name, report in reports.items() if report.correction}
+        found, count = by_link(self._schedule, reports), ROUND_SLOTS // 2
+        levels, noises = np.repeat(self.fading.latest[:, None], count, axis=1), np.full(len(self.links), 1e9)
+        motions = []
+        for key, row in self.rows.items():
+            if not (report := found.get(key)) or report.response.spread != self.links[key].response.spread:
+                continue
+            correction = self.correction(key.parity, key.sender)
+            response = self._without(correction, key.sender, report.response)
+            self.links[key] = Link(response, report.response, self.links[key].leak, report.levels)
+            levels[row] = _last(report.levels, count, levels[row, 0]) - _last(
+                correction.levels[key.is_sibling] if correction else (), count, 0
+            )
+            noises[row] = self._level_noise(key) / air.hops[key.parity][key.sender].pilot_level ** 2
+            if noises[row] < 2 * PILOT_NOISE / _STRONG and not (key.sender and air.hops[0][key.sender - 1].is_locked):
+                motions.append(report.motion)
+        self.fading.add(self.slot - 0.5 - 2.0 * np.arange(count)[::-1], levels, noises, self._shape_noises(), 4)
+        self.motion += (1 - _MEMORY) * (fmean(motions or [self.motion]) - self.motion)
+        self.is_shaken = False
+        for stage in self.wobbles:
+            self._update_wobble(stage, reports, depth_of(air.hops[0], stage))
+
+    def _update_wobble(self, stage: int, reports: Mapping[str, RadioReport], depth: int) -> None:
+        measured = []
+        for parity in (0, 1):
+            if (report := reports.get(self._schedule.listener(stage, parity))) and report.wobble is not None:
+                measured.append(max(0, report.wobble - self.phase_noise(parity, stage)) / cascade(depth))
+        before, now = self.wobbles[stage], fmean(measured or [self.wobbles[stage]])
+        least = self.phase_noise(0, stage)
+        has_changed = not 1 / _SUDDEN < (now + least) / (before + least) < _SUDDEN
+        self.is_shaken |= has_changed and now > before
+        self.wobbles[stage] = now if has_changed else before + (1 - _MEMORY) * (now - before)
+
+    def phase_noise(self, parity: int, stage: int) -> float:
+        """The variance with which a relay measures the phase between its two senders."""
+        return PILOT_NOISE * sum(1 / self.snr(Key(parity, stage, side)) for side in (False, True)) / 2
+
+    def _without(self, correction: Correction | None, sender: int, seen: Response) -> Response:
+        if not (correction and taps_of(correction.logarithm).any()):
+            return seen
+        basis, fine = basis_of(self.shape, sender, seen), grid_for(self.shape, [correction.logarithm])
+        logarithm = fine.at_pilots[sender % 2](np.ones(PILOTS, np.complex64), fine.of(correction.logarithm))
+        at_pilots, common = basis.at_pilots(seen), logarithm.mean()
+        change = basis.components(at_pilots * (np.exp(common - logarithm) - 1))
+        return with_taps(seen, (taps_of(seen) + basis.taps(change)) * np.exp(-common))

@@ -9,17 +9,22 @@ from collections import defaultdict, deque
 from contextlib import suppress
 from typing import NamedTuple
 
-from twinhop.errors import RunError
+import numpy as np
+
+from twinhop.errors import InputError, NoRate, RunError
 from twinhop.host import typed_json
+from twinhop.model.air_plan import Hops
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import WINDOW, Schedule
-from twinhop.modem.modem import first_locked_slot
-from twinhop.modem.reports import ROUND_SLOTS, RadioReport, round_ending
-from twinhop.planning.air_planner import AirPlanner, DataSheet, sounding_plan
+from twinhop.model.tuning import Tuning
+from twinhop.modem.reports import ROUND_SLOTS, RadioReport, first_slot_after, round_ending
+from twinhop.planning.air_planner import AirPlanner, sounding_plan
 from twinhop.planning.offers import Brief
+from twinhop.planning.survey import sounded_links
+from twinhop.planning.tuner import Tuner
 from twinhop.settings.scenario import Scenario
 
-_MOST_SOUNDINGS = 5
+_MOST_SOUNDINGS = 8  # in a row
 _MOST_SAMPLES = 400  # of the history; beyond that, every second one goes
 
 
@@ -33,19 +38,20 @@ class Timeline:
     def __init__(self, scenario: Scenario, first: Plan) -> None:
         self._plans = deque([first], maxlen=4)
         self._stages, self._soundings = scenario.stages, 1
-        self._positions = Schedule(scenario.stages).positions
-        self._planner, self._round = None, math.inf
+        self._schedule = Schedule(scenario.stages)
+        self._positions, self._round = self._schedule.positions, math.inf
         if (air := scenario.real_air) and first.air:
-            sheet = DataSheet(air.evm, air.phase_walk_deg, air.sample_rate_hz)
-            self._planner, self._round = AirPlanner(Brief.of(scenario), sheet), round_ending(first.air.sounding_slot, 1)
+            self._planner, self._round = AirPlanner(Brief.of(scenario)), round_ending(first.air.sounding_slot, 1)
+            self._tuner = Tuner(self._schedule, first.slot_samples, air.carrier_hz / air.sample_rate_hz)
         self._reports: defaultdict[int, dict[str, RadioReport]] = defaultdict(dict)
-        self.news: deque[Plan] = deque()
-        """The plans that the radios have yet to be given."""
+        self.news: deque[Plan | Tuning] = deque()
+        """The plans that the radios have yet to be given, and the trims of their crystals."""
         self.first_carrying: Plan | None = None if first.is_sounding else first
         self.pauses: dict[int, int] = {}
         """For each later plan's first slot, how many origins were lost to the change."""
         self.history: list[HopSample] = []
         self._rounds, self._stride = 0, 1
+        self._stopped_in = 0  # the first slot without a message, once a later sounding is on its way
 
     @property
     def latest(self) -> Plan:
@@ -76,10 +82,11 @@ class Timeline:
         if len(self._reports[int(self._round)]) < len(self._positions) - 1:
             return False
         reports = self._reports.pop(int(self._round))
-        if self.latest.is_sounding:
-            self._after_sounding(reports)
-        else:
-            self._after_round(reports, slot, max(slot, drained) + 1)
+        with np.errstate(under="ignore"):  # whatever the user has set
+            if self.latest.is_sounding:
+                self._after_sounding(reports)
+            else:
+                self._after_round(reports, slot, max(slot, drained) + 1)
         return True
 
     def _horizon(self, round_end: float) -> int:
@@ -89,30 +96,59 @@ class Timeline:
     def _adopt(self, plan: Plan) -> None:
         self._plans.append(plan)
         self.news.append(plan)
+        if plan.is_sounding:
+            self._round = round_ending(plan.first_slot, plan.first_slot)
+            self._reports.clear()
 
     def _after_sounding(self, reports: dict[str, RadioReport]) -> None:
-        assert self._planner and self.latest.air
-        sounding_slot, next_round = self.latest.air.sounding_slot, self._round + ROUND_SLOTS
-        if plan := self._planner.after_sounding(reports, sounding_slot, self._horizon(next_round)):
-            self._round, self.first_carrying = next_round, plan
-        elif self._soundings == _MOST_SOUNDINGS:
-            raise RunError(f"{_MOST_SOUNDINGS} soundings in a row left some link unmeasured, by jams or restarts")
-        else:
-            plan = sounding_plan(self._planner.brief, again := first_locked_slot(sounding_slot))
-            self._round, self._soundings = round_ending(again, again), self._soundings + 1
+        sounding = self.latest.air
+        assert sounding
+        first_slot, next_round = first_slot_after(sounding.sounding_slot), self._round + ROUND_SLOTS
+        trouble = "left some link unmeasured, by jams or restarts"
+        if links := sounded_links(self._schedule, reports):
+            holds, trouble = self._tuner.after_sounding(links, first_slot), "did not bring the radios' clocks together"
+            self.news.append(self._tuner.latest)
+            try:
+                if holds or self._soundings > _MOST_SOUNDINGS // 2:
+                    self._begin(self._planner.after_sounding(reports, sounding, first_slot, self._horizon(next_round)))
+                    self._round = next_round
+                    return
+            except InputError as error:
+                if not self.first_carrying:
+                    raise
+                trouble = f"found no rate: {error.measured if isinstance(error, NoRate) else error}"
+        if self._soundings == _MOST_SOUNDINGS:
+            raise RunError(f"in slot {first_slot}, {_MOST_SOUNDINGS} soundings in a row {trouble}")
+        self._soundings += 1
+        self._adopt(sounding_plan(self._planner.brief, sounding.slot_samples, first_slot))
+
+    def _begin(self, plan: Plan) -> None:
+        if self.first_carrying:
+            self.pauses[plan.first_slot] = plan.first_origin - (self._stopped_in or plan.first_slot - self._stages)
+        self.first_carrying, self._stopped_in = self.first_carrying or plan, 0
         self._adopt(plan)
 
     def _after_round(self, reports: dict[str, RadioReport], slot: int, first_slot: int) -> None:
-        assert self._planner
-        self._note(reports)
+        air = self.at(int(self._round)).air
+        assert air
+        self._note(reports, air.hops[0])
+        self._planner.survey.update(reports, air)
+        self._tuner.after_round(reports, slot)
+        self.news.append(self._tuner.latest)
+        is_settled = self.latest.first_slot + WINDOW // 2 <= self._round and self.latest.first_origin < slot
         self._round += ROUND_SLOTS
-        if self.latest.first_origin >= slot:  # the last change has yet to carry anything
+        if not (
+            is_settled
+            and (plan := self._planner.after_round(reports, self.latest, first_slot, self._horizon(self._round)))
+        ):
             return
-        if plan := self._planner.after_round(reports, self.latest, first_slot, self._horizon(self._round)):
-            self.pauses[first_slot] = plan.first_origin - first_slot + self._stages
+        if plan.is_sounding:
+            self._soundings, self._stopped_in = 1, first_slot - self._stages
             self._adopt(plan)
+        else:
+            self._begin(plan)
 
-    def _note(self, reports: dict[str, RadioReport]) -> None:
+    def _note(self, reports: dict[str, RadioReport], hops: Hops) -> None:
         self._rounds += 1
         if self._rounds % self._stride:
             return
@@ -121,9 +157,8 @@ class Timeline:
             own = [report for name, report in sorted(reports.items()) if self._positions.get(name) == receiver]
             words, residual = sum(each.readings.words for each in own), sum(each.readings.residual for each in own)
             margins.append(-10 * math.log10(residual / words) if words > 0 and residual > 0 else None)
-            misalignments.append(
-                max((each.misalignment_deg for each in own if each.misalignment_deg is not None), default=None)
-            )
+            wobbles = [each.wobble for each in own if each.wobble is not None and hops[receiver - 1].is_locked]
+            misalignments.append(math.degrees(math.sqrt(max(wobbles))) if wobbles else None)
         self.history.append(HopSample(int(self._round), margins, misalignments))
         if len(self.history) == _MOST_SAMPLES:
             self.history, self._stride = self.history[1::2], 2 * self._stride

@@ -5,7 +5,7 @@ the destination, or at a stage that quantises into words of the next segment's c
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from msgspec import Struct, structs
 
@@ -88,21 +88,21 @@ class _Fitter:
             allowed_loss=self._loss_a_cost * sum(hop.cost for hop in self._hops(segment, 1, 0)),
         )
 
-    def _quantised_code(self, segment: range, carrier: Code, most_snr: MostSnr) -> tuple[Code, Bins]:
-        bin_rate = carrier.bits / self._goal.block
+    def _quantised_code(self, segment: range, carrier: Code, most_snr: MostSnr, passed: int) -> tuple[Code, Bins]:
+        bin_rate = (carrier.bits - 8 * passed) / self._goal.block
         self._amplitudes[segment[-1]] *= math.sqrt(min(1, most_snr(bin_rate) / max(self._snrs(segment.stop))))
         distortion = 2**-bin_rate
         for _ in range(2):  # the quantiser's measured distortion differs a little from that estimate
             code = self._code(segment, distortion)
-            bins = design_bins(code, carrier.bits)
+            bins = design_bins(code, carrier.bits, passed)
             distortion = bins.distortion
         return code, bins
 
-    def fit(self, most_snr: MostSnr) -> Details:
+    def fit(self, most_snr: MostSnr, passed: Mapping[int, int]) -> Details:
         codes, stages = list[Code](), list[tuple[StagePlan, ...]]()
         for segment in _segments(self._kinds):
             if codes:
-                code, bins = self._quantised_code(segment, codes[0], most_snr)
+                code, bins = self._quantised_code(segment, codes[0], most_snr, passed.get(segment.stop, 0))
                 stages.insert(0, tuple(structs.replace(plan, bins=bins) for plan in self._plans(segment.stop, 1)))
             else:
                 code = self._code(segment, 0)
@@ -113,9 +113,11 @@ class _Fitter:
         )
 
 
-def codes_for_route(chains: Sequence[Chain], goal: Goal, route: Route, most_snr: MostSnr) -> Details:
-    """Raises NoRate if the route leaves no positive rate."""
-    return _Fitter(chains, goal, route).fit(most_snr)
+def codes_for_route(
+    chains: Sequence[Chain], goal: Goal, route: Route, most_snr: MostSnr, passed: Mapping[int, int]
+) -> Details:
+    """`passed` has the bytes that quantising stages add to their codewords. Raises NoRate if no rate is left."""
+    return _Fitter(chains, goal, route).fit(most_snr, passed)
 
 
 def ideal_rate(chains: Sequence[Chain], goal: Goal, route: Route) -> float:

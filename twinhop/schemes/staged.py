@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import groupby
 
@@ -74,9 +74,11 @@ class StagedScheme(CodedScheme):
         return best
 
     @classmethod
-    def design_route(cls, chains: Sequence[Chain], goal: Goal, route: Route) -> Design:
+    def design_route(
+        cls, chains: Sequence[Chain], goal: Goal, route: Route, passed: Mapping[int, int] | None = None
+    ) -> Design:
         """`chains` has one chain, or one for even slots and one for odd."""
-        details = codes_for_route(chains, goal, route, cls.most_snr)
+        details = codes_for_route(chains, goal, route, cls.most_snr, passed or {})
         return Design(
             message_bytes=details.codes[0].message_bytes,
             reach=max(costs(route.kinds)),

@@ -11,7 +11,10 @@ from twinhop.model.chain import Chain
 from twinhop.model.plan import Plan
 from twinhop.model.samples import Block, times
 from twinhop.results.hops import Reading
-from twinhop.theory.equations import Equation, equation
+from twinhop.theory.equations import Equation, equation, norm
+
+SiblingAsHeard = Callable[[int, int, Block, bytes], Block]
+"""From a stage, a slot, the sibling's block, and what the relay passed on with its codeword."""
 
 
 def slot_of(receiver: int, origin: int) -> int:
@@ -27,8 +30,11 @@ class Words:
     ) -> None:
         """On real air, even and odd slots may each have one of `chains`."""
         self._chains = chains or [plan.chain]
-        self.sibling_as_heard: Callable[[int, int, Block], Block] = self._flat_sibling
-        """From a stage, a slot and the sibling's block. The modem replaces it where that link is not flat."""
+        self.sibling_as_heard: SiblingAsHeard = self._flat_sibling
+        self.to_pass_on: Callable[[], bytes] = bytes
+        """On real air the modem replaces these two."""
+        self.noises: dict[int, tuple[float, bool]] = {}
+        """For each hop decoded lately: its noise over the design's, and whether the codeword was suspect."""
         self.plan, self.codes, self._amplitudes = plan, codes, amplitudes
         self._reading: Reading | None = None
         self._root_snr = math.sqrt(plan.chain.snr)
@@ -43,7 +49,7 @@ class Words:
             self._built[position] = build(self.codes[position])
         return self._built[position]
 
-    def _flat_sibling(self, stage: int, slot: int, block: Block) -> Block:
+    def _flat_sibling(self, stage: int, slot: int, block: Block, passed: bytes) -> Block:
         return times(block, self.plan.chain.gammas[stage - 1])
 
     def alone(self, receiver: int, origin: int) -> Equation:
@@ -77,7 +83,14 @@ class Words:
             heard, weight = blocks.mix(heard, weight, known, 1 / code.scale), 1
         decoded = code.demodulate(heard, weight, self.dithers(receiver, origin, wanted), wanted.error)
         self._reading = decoded.reading.or_worse(self._reading) if self._reading else decoded.reading
+        self.note_noise(receiver, decoded.reading, wanted.error, wanted.weight)
         return decoded.point
+
+    def note_noise(self, receiver: int, reading: Reading, error: float, weight: complex) -> None:
+        """`error` is what noise of unit power would leave, in an estimate with this weight."""
+        if weight:
+            found = reading.residual * 10 ** (self.codes[receiver - 1].margin_db(1) / 10)
+            self.noises[receiver] = 1 + (found - error) / norm(weight), reading.suspect
 
     def take_reading(self) -> Reading | None:
         """The worst that `decode` has left behind since the last call."""

@@ -16,6 +16,7 @@ from twinhop.errors import InputError
 from twinhop.host.text import read_bytes
 from twinhop.tables import Column, Row, Table
 from twinhop.tables.arrays import LONE_VECTOR
+from twinhop.tables.columns import words
 
 MOST_BYTES, MOST_ROWS = 16 << 20, 200_000
 _LARGEST = 1e15
@@ -37,17 +38,20 @@ _DECIBELS = Column(
 _LOSS = Column(("loss", "path_loss", "pathloss"), {"db": -1})
 _PHASE = Column(("phase",), {"deg": _DEGREE, "degrees": _DEGREE, "rad": 1, "radians": 1})
 _COLUMNS = (_NAME, _SENDER, _LISTENER, _DELAY, _REAL, _IMAG, _COMPLEX, _MODULUS, _DECIBELS, _LOSS, _PHASE)
-_WANTED = "the columns response, delay_ns, and either real and imag, or gain_db and phase_deg"
+_PHASE_WORDS = {"phase", "phases", "angle", "arg", "phi", "theta", "deg", "rad"}
+_WANTED = "the columns response, delay_ns, and either real and imag, gain_db and phase_deg, or power_db alone"
 
 
 class Measured(Struct, frozen=True):
     delays_ns: tuple[float, ...]  # from its first path
     amplitudes: tuple[complex, ...]
+    fades: bool = False  # then it is a power-delay profile, and each amplitude is a root mean square
 
     @classmethod
-    def of(cls, paths: list[tuple[float, complex]]) -> "Measured":
+    def of(cls, paths: list[tuple[float, complex]], fades: bool = False) -> "Measured":
         first = min(delay for delay, _ in paths)
-        return cls(tuple(round(delay - first, 6) for delay, _ in paths), tuple(amplitude for _, amplitude in paths))
+        delays = tuple(round(delay - first, 6) for delay, _ in paths)
+        return cls(delays, tuple(amplitude for _, amplitude in paths), fades)
 
 
 class Responses(NamedTuple):
@@ -83,7 +87,16 @@ def _from_polar(table: Table, row: Row, level: Column) -> complex:
     return cmath.rect(modulus, phase)
 
 
+def _is_profile(table: Table) -> bool:
+    """Powers in dB, with nothing that could be a phase."""
+    names = {word for heading in table.others for word in words(heading)}
+    has_more = any(map(table.has, (_PHASE, _REAL, _IMAG, _COMPLEX))) or names & _PHASE_WORDS
+    return table.has(_DELAY) and (table.has(_DECIBELS) or table.has(_LOSS)) and not has_more
+
+
 def _amplitude_reader(table: Table) -> Callable[[Row], complex]:
+    if _is_profile(table):
+        return lambda row: complex(_modulus(table, row, _DECIBELS if table.has(_DECIBELS) else _LOSS))
     if table.has(_REAL, _IMAG):
         return lambda row: complex(table.real(row, _REAL), table.real(row, _IMAG))
     if table.has(_COMPLEX) and any(table.complex(row, _COMPLEX).imag for row in table.rows):
@@ -126,6 +139,8 @@ def _paths(table: Table, sample_ns: float) -> dict[str, list[tuple[float, comple
 def _remarks(table: Table, paths: dict[str, list[tuple[float, complex]]], sample_ns: float) -> Iterator[str]:
     if not table.has(_DELAY):
         yield f"gives no delays, so its values are taken as taps one sample ({sample_ns:.4g} ns) apart"
+    if _is_profile(table) and not any("power" in words(heading) for heading in table.headings):
+        yield "gives no phases, so it is taken as a power-delay profile, whose paths fade"
     if empty := [name for name, listed in paths.items() if not listed]:
         yield f"has {len(empty)} of {len(paths)} responses without power, such as {empty[0][:40]!r}; they are left out"
     delays = [[delay for delay, _ in listed] for listed in paths.values() if listed]
@@ -147,10 +162,14 @@ def _parse(file: _File, sample_ns: float) -> Responses:
     if not table.rows:
         raise InputError(f"{file.path} has no paths below its header; expected {_WANTED}")
     paths = _paths(table, sample_ns)
-    if not (found := tuple(Measured.of(listed) for listed in paths.values() if listed)):
+    if not (found := tuple(Measured.of(listed, _is_profile(table)) for listed in paths.values() if listed)):
         raise InputError(f"{file.path}: no path has any power")
     return Responses(found, tuple(_remarks(table, paths, sample_ns)))
 
 
+def parse_responses(path: Path, data: bytes, sample_rate_hz: float) -> Responses:
+    return _parse(_File(path, data), 1e9 / sample_rate_hz)
+
+
 def read_responses(path: Path, sample_rate_hz: float) -> Responses:
-    return _parse(_File(path, read_bytes(path, MOST_BYTES)), 1e9 / sample_rate_hz)
+    return parse_responses(path, read_bytes(path, MOST_BYTES), sample_rate_hz)

@@ -1,4 +1,4 @@
-"""Cutting a sounder's noise and a ray tracer's faint paths from responses that would not fit otherwise."""
+"""Cutting a sounder's noise and a ray tracer's faint paths from long responses."""
 
 import math
 from collections.abc import Sequence
@@ -38,9 +38,9 @@ def _trimmed(response: Measured) -> tuple[Measured, float]:
     order = np.argsort(response.delays_ns, kind="stable")
     delays, amplitudes = np.array(response.delays_ns)[order], np.array(response.amplitudes)[order]
     powers = (abs(amplitudes) / abs(amplitudes).max()) ** 2
-    kept = _above_negligible(powers) & _above_noise(powers)
+    kept = _above_negligible(powers) & (response.fades or _above_noise(powers))
     paths = list(zip(delays[kept].tolist(), amplitudes[kept].tolist(), strict=True))
-    return Measured.of(paths), float(powers[~kept].sum() / powers.sum())
+    return Measured.of(paths, response.fades), float(powers[~kept].sum() / powers.sum())
 
 
 def count_paths(found: Sequence[Measured]) -> int:
@@ -48,7 +48,7 @@ def count_paths(found: Sequence[Measured]) -> int:
 
 
 def fitted(responses: Responses, most_ns: float) -> Responses:
-    """A file that fits stays as it is."""
+    """Responses of up to `most_ns` stay as they are, unless they have too many paths."""
     too_many = count_paths(responses.found) > MOST_PATHS
     with np.errstate(under="ignore"):
         results = [
@@ -58,5 +58,5 @@ def fitted(responses: Responses, most_ns: float) -> Responses:
     if not (cut := count_paths(responses.found) - count_paths(found)):
         return responses
     percent = 100 * max(share for _, share in results)
-    remark = f"fits only without {cut} taps of noise or faint paths, with up to {percent:.2g}% of a response's power"
+    remark = f"is used without {cut} taps of noise or faint paths, with up to {percent:.2g}% of a response's power"
     return Responses(found, (*responses.remarks, remark))

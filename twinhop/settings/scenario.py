@@ -9,10 +9,10 @@ from typing import Any
 
 from twinhop import schemes
 from twinhop.errors import InputError
+from twinhop.model import frame
 from twinhop.model.chain import Chain
 from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.model.shards import Shards
-from twinhop.modem.waveform import waveform
 from twinhop.schemes.stages import STAGES
 from twinhop.settings import link_budget, migrations, names, scenario_file, values
 from twinhop.settings import real_air as air_settings
@@ -154,9 +154,22 @@ class Scenario:
         "delay_spread_ns", values.real(0, 1e6, "ns"), "X", "RMS delay spread of a TDL profile"
     )
     doppler_hz: float | None = _real_air("doppler_hz", values.frequency(0, 1e4), "F", "the highest Doppler shift")
+    speed_kmh: float | None = _setting(None, values.real(0, 1e4, "km/h"), "X", "on real air, instead of doppler_hz")
     timing_us: float | None = _real_air("timing_us", values.real(0, 1e4, "us"), "X", "the most extra delay of a link")
     offset_ppm: float | None = _real_air(
-        "offset_ppm", values.real(0, 1e3, "ppm"), "X", "the largest frequency error of a radio"
+        "offset_ppm", values.real(0, 1e3, "ppm"), "X", "the largest error of a radio's crystal"
+    )
+    wander_ppb: float | None = _real_air(
+        "wander_ppb", values.real(0, 1e3, "ppb"), "X", "each crystal's random walk in frequency, after 1 s"
+    )
+    phase_jump_deg: float | None = _real_air(
+        "phase_jump_deg", values.real(0, 180, "deg"), "X", "a new phase error for each radio and slot"
+    )
+    receiver_gain_db: float | None = _real_air(
+        "receiver_gain_db", values.real(0, 60, "dB"), "X", "each receiver's unknown gain lies within plus or minus this"
+    )
+    turnaround_us: float | None = _real_air(
+        "turnaround_us", values.real(0, 1e5, "us"), "X", "silence in every slot, to turn between sending and listening"
     )
     phase_walk_deg: float | None = _real_air(
         "phase_walk_deg", values.real(0, 30, "deg"), "X", "phase noise, as the deviation after 1 ms"
@@ -253,8 +266,13 @@ class Scenario:
             if given := [key for key in _only_real(vars(self)) if getattr(self, key) is not None]:
                 raise InputError(f"{given[0]} belongs to real air: set air = real too, or leave it out")
             return
+        given_doppler = self.doppler_hz
         for key, default in air_settings.DEFAULTS.items():
             self._set(key, default if getattr(self, key) is None else getattr(self, key))
+        if self.speed_kmh is not None and self.carrier_hz:
+            self._set("doppler_hz", self.carrier_hz * self.speed_kmh / air_settings.LIGHT_KMH)
+            if given_doppler not in (None, self.doppler_hz):
+                raise InputError("give doppler_hz or speed_kmh, not both")
         assert self.real_air
         air_settings.check(self.real_air, self.block)
 
@@ -264,7 +282,7 @@ class Scenario:
 
     @property
     def slot_samples(self) -> int:
-        return waveform(self.block).slot_samples if self.air == "real" else self.block
+        return frame.slot_samples(self.block, air.gap_samples) if (air := self.real_air) else self.block
 
     @property
     def chain(self) -> Chain:
@@ -286,7 +304,7 @@ class Scenario:
 
     def settings(self) -> dict[str, Any]:
         """The keys of a scenario file that gives this scenario."""
-        derived = link_budget.derived_keys(vars(self))
+        derived = derived_keys(vars(self))
         present = {key: getattr(self, key) for key in SETTINGS if key not in derived}
         return {key: values.written(value) for key, value in present.items() if value not in (None, ())}
 
@@ -313,11 +331,18 @@ _RULES_OUT = {
     "distance_m": ["distances_m", "snr_db", "gains"],
     "distances_m": ["distance_m", "snr_db", "gains", "stages"],
     "isolation_db": ["gamma", "gammas"],
+    "doppler_hz": ["speed_kmh"],
+    "speed_kmh": ["doppler_hz"],
     "gains": ["stages"],
     "relays": ["stages"],
     "messages": ["send", "receive"],
     "send": ["messages", "errors"],
 }
+
+
+def derived_keys(settings: dict[str, Any]) -> list[str]:
+    """Those whose values follow from others."""
+    return [*link_budget.derived_keys(settings), *["doppler_hz"] * (settings.get("speed_kmh") is not None)]
 
 
 def require_scenario(given: object) -> Scenario:

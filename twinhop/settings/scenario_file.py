@@ -83,9 +83,7 @@ def _clean(key: str, value: Any, folder: Path, readers: Readers) -> Any:
         return axes
     if key not in readers:
         raise unknown_key(key, readers)
-    is_path = readers[key] is values.path or (
-        readers[key] is real_air.read_multipath and not real_air.is_profile(value)
-    )
+    is_path = readers[key] is values.path or (readers[key] is real_air.read_multipath and real_air.is_file(value))
     if is_path and isinstance(value, str) and value and not value.startswith("~"):
         value = folder / value
     return read_setting(key, readers[key], value)

@@ -69,7 +69,10 @@ def _file_remarks(scenario: Scenario, files: Sequence[str | None]) -> Iterator[s
     for file in files:
         with suppress(InputError):  # whoever runs it says so
             if air := scenario.replace(multipath=file).real_air:
-                yield from (f"{file} {remark}" for remark in real_air.measured_responses(air).remarks)
+                yield from (
+                    f"{real_air.responses_name(air.multipath)} {remark}"
+                    for remark in real_air.measured_responses(air).remarks
+                )
 
 
 def _slips(scenario: Scenario, axes: Axes) -> Iterator[str]:

@@ -27,6 +27,9 @@ _SLIPS = (
     _Slip("timing_us", 20, math.inf, "microseconds", "nanoseconds", 1e-3),
     _Slip("offset_ppm", 0, 1e-4, "parts per million", "a plain ratio", 1e6),
     _Slip("offset_ppm", 100, math.inf, "parts per million", "parts per billion", 1e-3),
+    _Slip("wander_ppb", 0, 1e-6, "parts per billion", "a plain ratio", 1e9),
+    _Slip("turnaround_us", 0, 1e-3, "microseconds", "seconds", 1e6),
+    _Slip("turnaround_us", 1000, math.inf, "microseconds", "nanoseconds", 1e-3),
     _Slip("distance_m", 0, 5, "metres", "km", 1e3),
     _Slip("distances_m", 0, 5, "metres", "km", 1e3),
 )

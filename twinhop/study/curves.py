@@ -1,6 +1,7 @@
 """A sweep's rows as curves: what varies, and what is pooled at each place."""
 
 import math
+import zlib
 from collections import defaultdict
 from statistics import fmean, stdev
 from typing import Any
@@ -10,6 +11,7 @@ from scipy.special import stdtrit
 from twinhop.errors import InputError
 from twinhop.results.intervals import Loss, pooled_loss
 from twinhop.settings import link_budget
+from twinhop.settings.real_air import is_table
 from twinhop.study.grid import AXES, LISTS
 from twinhop.study.journal import Row
 
@@ -39,7 +41,12 @@ _WORDS = {
     "delay_spread_ns": ("delay spread", "ns"),
     "doppler_hz": ("Doppler shift", "Hz"),
     "timing_us": ("link delay", "µs"),
-    "offset_ppm": ("carrier offset", "ppm"),
+    "speed_kmh": ("speed", "km/h"),
+    "offset_ppm": ("crystal offset", "ppm"),
+    "wander_ppb": ("crystal wander in 1 s", "ppb"),
+    "phase_jump_deg": ("phase jump", "degrees"),
+    "receiver_gain_db": ("range of receiver gains", "dB"),
+    "turnaround_us": ("turnaround", "µs"),
     "phase_walk_deg": ("phase walk in 1 ms", "degrees"),
     "evm": ("EVM", ""),
     "sample_rate_hz": ("sample rate", "Hz"),
@@ -56,6 +63,8 @@ def typed(value: Any) -> str:
     >>> [typed(value) for value in (20.0, 0.1 + 0.2, 12.3456, "cof", None)]
     ['20', '0.3', '12.3456', 'cof', '']
     """
+    if isinstance(value, str) and is_table(value):
+        return f"table {zlib.crc32(value.encode()):08x}"
     if isinstance(value, list):
         return f"[{', '.join(map(typed, value))}]"
     return f"{value:.12g}" if isinstance(value, float) else "" if value is None else str(value)

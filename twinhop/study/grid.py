@@ -12,6 +12,7 @@ from twinhop.kernels import randomness
 from twinhop.schemes.stages import stage_of
 from twinhop.settings import values
 from twinhop.settings.ranges import MOST_POINTS, read_values
+from twinhop.settings.real_air import is_table
 from twinhop.settings.scenario import MOST_GAMMA, SETTINGS, Scenario, overridden
 from twinhop.settings.scenario_file import unknown_key
 from twinhop.settings.slips import warn_of_slips
@@ -44,6 +45,8 @@ class Grid:
 def _axis(key: str, listed: Any) -> list[Any]:
     if key not in AXES:
         raise unknown_key(key, [*AXES, *DRAW_KEYS])
+    if key == "multipath" and is_table(listed):
+        listed = [listed]
     return read_values(key, SETTINGS[key].metadata["read"], listed)
 
 

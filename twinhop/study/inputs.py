@@ -18,7 +18,7 @@ import cloudpickle
 from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.host.text import read_bytes
-from twinhop.settings.real_air import is_profile
+from twinhop.settings.real_air import is_file
 from twinhop.settings.response_file import MOST_BYTES
 from twinhop.study import own_code
 
@@ -31,7 +31,7 @@ def _names(point: Point) -> list[str]:
 
 
 def _file(point: Point) -> str | None:
-    return None if is_profile(point.get("multipath", "none")) else str(point["multipath"])
+    return str(point["multipath"]) if is_file(point.get("multipath", "none")) else None
 
 
 def _pickled(name: str) -> bytes:

@@ -16,7 +16,6 @@ from twinhop.host.files import write_whole
 from twinhop.host.text import read_bytes
 from twinhop.results.report import FORMAT, Report
 from twinhop.settings import link_budget, values
-from twinhop.settings.real_air import DEFAULTS
 from twinhop.study.grid import AXES
 from twinhop.study.journal import Row
 from twinhop.tables import Column, Table, parse
@@ -25,9 +24,20 @@ from twinhop.tables.numbers import Numbers
 
 NOT_SCALAR = ("gammas", "gains", "lost", "lost_slots", "tx_power", "hops", "latency_slots", "latency_ms")
 _LATER = [
-    *("margin_db", "air", *DEFAULTS, "relays", "slot_samples", "sustained_rate", "half_duplex_rate", "weakest_hop"),
+    *("margin_db", "air", "carrier_hz", "sample_rate_hz", "multipath", "delay_spread_ns", "doppler_hz", "timing_us"),
+    *(
+        "offset_ppm",
+        "phase_walk_deg",
+        "evm",
+        "relays",
+        "slot_samples",
+        "sustained_rate",
+        "half_duplex_rate",
+        "weakest_hop",
+    ),
     *(*link_budget.KEYS, "sustained_mbps", "goodput_mbps", "gamma2"),
     *("delivered_rate", "delivered_mbps", "half_duplex_boosted_rate", "asked_relays"),
+    *("wander_ppb", "phase_jump_deg", "receiver_gain_db", "turnaround_us", "speed_kmh"),
 ]
 """These came after 0.1.0. They go last, so that its columns keep their places."""
 _ALL = ["status", *Report.__struct_fields__, "highest_power", "asked_scheme", "asked_rate", *AXES]

@@ -95,8 +95,8 @@ class RelayStage(ABC):
     def _decode_alone(self, origin: int, heard: Block) -> Block:
         return self._decode(origin, heard, self.words.alone(self.number, origin))
 
-    def _sibling(self, origin: int, point: Block) -> Block:
+    def _sibling(self, origin: int, point: Block, passed: bytes = b"") -> Block:
         """What the relay hears along with this origin, if its sibling sends `point`, scaled as it scales the word."""
         block = self.words.transmit(self.number, origin - 1, point)
-        heard = self.words.sibling_as_heard(self.number, slot_of(self.number, origin), block)
+        heard = self.words.sibling_as_heard(self.number, slot_of(self.number, origin), block, passed)
         return times(heard, self.words.alone(self.number, origin).weight)

@@ -45,14 +45,17 @@ class QuantiseStage(RelayStage):
         return Stream(self.words.plan.dither_seed, "quantiser", self.number)
 
     def forward(self, origin: int, heard: Block) -> Block:
-        return self._binner.quantise(heard, self.words.alone(self.number, origin).weight, Dither(self._dithers, origin))
+        weight = self.words.alone(self.number, origin).weight
+        return self._binner.quantise(heard, weight, Dither(self._dithers, origin), self.words.to_pass_on())
 
     def undo(self, origin: int, point: Block) -> Block:
         words, stage, alone = self.words, self.number, self.words.alone(self.number, origin)
-        estimate = self._binner.restore(point, Dither(self._dithers, origin))
+        estimate, passed = self._binner.restore(point, Dither(self._dithers, origin))
         earlier, self._earlier = self._earlier, self._binner.canonical(point)
         if earlier is not None and not words.plan.starts_burst(origin):
-            estimate -= self._sibling(origin, earlier)
+            estimate -= self._sibling(origin, earlier, passed)
         # This search is no reading of the destination's own hop: it fails whenever any later one has.
         code, error = words.code(stage - 1), alone.error + self._bins.distortion
-        return code.pair.reduced(code.demodulate(estimate, 1, [words.dither(stage - 1, origin)], error).point)
+        decoded = code.demodulate(estimate, 1, [words.dither(stage - 1, origin)], error)
+        words.note_noise(stage, decoded.reading, error, alone.weight)
+        return code.pair.reduced(decoded.point)

@@ -1,4 +1,4 @@
-"""Unitary transforms of a slot's samples. SciPy's are a fifth quicker than NumPy's, but slow to import."""
+"""Unitary transforms, along the last axis. SciPy's are a fifth quicker than NumPy's, but slow to import."""
 
 from functools import cache
 from typing import Any

@@ -1,0 +1,105 @@
+"""`auto` against `hd` on twenty airs, with every setting drawn at random from its ordinary range."""
+
+import math
+from argparse import Namespace
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.measuring import show
+from twinhop import InputError, Scenario
+from twinhop.engine.dispatcher import Dispatcher
+from twinhop.engine.simulation import run_in_process
+from twinhop.engine.traffic import RandomMessages
+from twinhop.planning.planner import make_plan
+
+AIRS, MESSAGES, WINDOW = 20, 400, 200
+
+
+def random_air(number: int) -> dict[str, Any]:
+    draws = np.random.default_rng([19, number])
+
+    def between(low: float, high: float, chance: float = 1) -> float:
+        """Uniform in its logarithm, and 0 but with this chance."""
+        value = float(f"{math.exp(draws.uniform(math.log(low), math.log(high))):.2g}")
+        return value * (draws.random() < chance)
+
+    return {
+        "stages": int(draws.integers(1, 5)),
+        "snr_db": int(draws.integers(15, 36)),
+        "gamma": between(0.1, 4),
+        "multipath": f"tdl-{draws.choice(list('abcde'))}",
+        "delay_spread_ns": between(10, 300),
+        "doppler_hz": between(0.3, 50, 0.7),
+        "timing_us": between(0.1, 1.5),
+        "offset_ppm": between(0.05, 5),
+        "wander_ppb": between(0.3, 10),
+        "phase_walk_deg": between(0.1, 2),
+        "phase_jump_deg": between(0.1, 2, 0.5),
+        "evm": between(0.01, 0.08),
+        "turnaround_us": between(3, 30),
+        "leakage": between(0.01, 0.1, 0.3),
+        "back_leakage": between(0.003, 0.05, 0.3),
+        "fading": between(1e-4, 1e-2, 0.2),
+        "seed": number,
+    }
+
+
+class Outcome(NamedTuple):
+    rate: float = 0
+    loss: float = 0
+    wrong: int = 0
+    stuck: int = 0  # stretches of one plan that lost most of their messages
+    relays: str = "no rate"
+
+
+def _run(scenario: Scenario) -> Outcome:
+    plan, changes = make_plan(scenario), {}
+    dispatcher = Dispatcher(scenario, plan, RandomMessages(scenario.messages, 0))
+
+    def note_plan(_: object) -> None:
+        changes[dispatcher.timeline.latest.first_slot] = dispatcher.timeline.latest.design.rest_every == 2
+
+    try:
+        report = run_in_process(scenario, plan, dispatcher, "", note_plan)
+    except InputError:
+        return Outcome()
+    lost, ends = np.array(report.lost_slots), [*list(changes)[1:], report.slots]
+    stuck = sum(
+        np.count_nonzero((start <= lost) & (lost < start + WINDOW)) > WINDOW / (4 if is_half_duplex else 2)
+        for (first, is_half_duplex), end in zip(changes.items(), ends, strict=True)
+        for start in range(first, end - WINDOW)
+    )
+    relays = "hd" if report.scheme == "hd" else ", ".join(report.relays)
+    return Outcome(report.delivered_rate, report.loss, report.messages_wrong, stuck, relays)
+
+
+def main(options: Namespace) -> None:
+    airs, ratios, outcomes = [random_air(number) for number in range(AIRS)], [], []
+    runs = [
+        Scenario(air="real", scheme=scheme, messages=messages, **air)
+        for air in airs
+        for scheme, messages in (("auto", MESSAGES), ("hd", MESSAGES // 2))
+    ]
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        results = pool.map(_run, runs)
+        for air, auto, half_duplex in zip(airs, results, results, strict=True):
+            print(*(f"{key}={value}" for key, value in air.items() if value))
+            print(
+                *(f"  {each.rate:.2f} ({each.relays}; {each.loss:.1%} lost)" for each in (auto, half_duplex)),
+                flush=True,
+            )
+            ratios += [auto.rate / half_duplex.rate] if half_duplex.rate else []
+            outcomes.append(auto)
+    show("the least ratio to `hd`", min(ratios), least=0.9)
+    show("the median ratio", float(np.median(ratios)))
+    show("airs without a rate", sum(not each.rate for each in outcomes))
+    show("the highest loss in %", 100 * max(each.loss for each in outcomes))
+    show(
+        f"stretches of {WINDOW} slots that lost most messages under one plan",
+        sum(each.stuck for each in outcomes),
+        most=0,
+    )
+    show("wrong messages", sum(each.wrong for each in outcomes), most=0)

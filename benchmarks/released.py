@@ -1,0 +1,39 @@
+"""Twinhop 0.2.0 beside the checkout, as a baseline. It comes from git, and uses the same dependencies."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+COMMIT = "efeca2b"
+
+
+@contextmanager
+def checkout() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
+@contextmanager
+def simulator(folder: Path) -> Iterator[Callable[[dict[str, Any]], dict[str, Any]]]:
+    """A process that stays warm, and turns settings into reports with the Twinhop in that folder."""
+    program = (
+        "import json, sys, twinhop\nfor line in sys.stdin:\n"
+        "    print(json.dumps(twinhop.simulate(twinhop.Scenario(**json.loads(line))).to_dict()), flush=True)"
+    )
+    command, variables = [sys.executable, "-P", "-c", program], os.environ | {"PYTHONPATH": str(folder)}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=variables) as process:
+
+        def simulate(settings: dict[str, Any]) -> dict[str, Any]:
+            assert process.stdin and process.stdout
+            print(json.dumps(settings), file=process.stdin, flush=True)
+            return dict(json.loads(process.stdout.readline()))
+
+        yield simulate

@@ -1,0 +1,211 @@
+"""Radios and plans that follow air which changes under them."""
+
+import re
+
+import numpy as np
+import pytest
+from support import played, random_file
+
+from twinhop import RunError, Scenario, simulate
+from twinhop.engine.simulation import first_design
+from twinhop.engine.transceiver import Transceiver
+from twinhop.model.tuning import Trim, Tuning
+from twinhop.modem.passing import passing
+from twinhop.modem.responses import grid
+from twinhop.modem.waveform import waveform
+
+SMALL = Scenario(air="real", snr_db=25, stages=2, block=2048, messages=30, target_loss=1e-3)
+AUTO = SMALL.replace(scheme="auto", stages=1, target_loss=0.01)
+
+
+class Diary:
+    """Notes each plan of a run, and lets the test change the air before any slot."""
+
+    def __init__(self, change=lambda medium, slot: None):
+        self.change, self.plans = change, {}
+
+    def __call__(self, loop, timeline, slot):
+        self.plans[timeline.latest.first_slot] = timeline.latest
+        self.change(loop.medium, slot)
+
+    def at(self, slot):
+        return self.plans[max(first for first in self.plans if first <= slot)]
+
+
+def lost_slots(dispatcher):
+    return dispatcher.report({}, {}, 1).lost_slots
+
+
+@pytest.mark.parametrize("scale", [0.01, 100])
+def test_a_radio_measures_its_own_level(scale):
+    def scaled(medium, slot):
+        medium.receiver_gains.update({"relay1a": scale, "destination": 1 / scale})
+
+    scenario = SMALL.replace(scheme="mixed", relays="cof,qmf", messages=70)
+    plain, other = (played(scenario, diary).report({}, {}, 1) for diary in (Diary(), Diary(scaled)))
+    assert other.delivered_rate == pytest.approx(plain.delivered_rate, rel=0.01)
+    assert other.lost == []
+
+
+@pytest.mark.parametrize("scheme", ["qmf", "hd"])
+def test_a_chain_without_alignment_needs_no_lock_and_loses_nothing_to_any_phase(scheme):
+    calm, wild = (simulate(SMALL.replace(scheme=scheme, phase_jump_deg=jump, messages=70)) for jump in (0, 180))
+    assert (wild.lost, wild.delivered_rate) == ([], pytest.approx(calm.delivered_rate, rel=0.1))
+
+
+def test_what_a_quantising_relay_passes_on_takes_the_place_of_payload_and_any_bytes_can_be_read():
+    plan = first_design(SMALL.replace(scheme="qmf", stages=1))
+    form = passing(shape := waveform(2048), 1, plan.air.hops[0][0], plan.air.drift)
+    assert plan.design.details.stages[0][0].bins.passed_bytes >= form.size > 10
+    for data in (bytes(form.size), b"\xff" * form.size, np.random.default_rng(0).bytes(form.size)):
+        assert all(np.isfinite(part).all() for part in form.read(data, grid(shape, 1024)))
+
+
+def test_a_lock_follows_the_shape_of_moving_links():
+    report = simulate(SMALL.replace(doppler_hz=12, messages=250, target_loss=0.01))
+    assert (report.loss <= 0.03, report.messages_wrong) == (True, 0)
+    assert report.delivered_rate > 1.15 * report.half_duplex_rate
+
+
+@pytest.mark.slow
+def test_clocks_stay_together_for_thousands_of_slots():
+    gaps = []
+
+    def note(medium, slot):
+        gaps.append(np.ptp([crystal.early(slot)[0] for crystal in medium.crystals.values()]))
+
+    dispatcher = played(AUTO.replace(offset_ppm=10, wander_ppb=30, block=1024, messages=3000), Diary(note))
+    assert (max(gaps[:20]) > 0.1, max(gaps[50:]) < 0.02, len(dispatcher.lost) < 30) == (True, True, True)
+
+
+def test_a_phase_noise_that_nobody_declared_costs_the_lock_and_the_chain_locks_again_once_it_is_gone():
+    def shake(medium, slot):
+        for crystal in medium.crystals.values():
+            crystal._jump = 0.4 * (100 <= slot < 300)
+
+    lost = lost_slots(played(AUTO.replace(messages=1500, block=1024), diary := Diary(shake)))
+    assert [diary.at(slot).air.hops[0][0].is_locked for slot in (90, 290, 1500)] == [True, False, True]
+    assert len(lost) > 20 and not [slot for slot in lost if 210 < slot < 300]
+
+
+def test_the_decoders_teach_the_planner_of_noise_that_no_sounding_met_and_of_its_end():
+    def deafen(medium, slot):
+        if slot in (100, 400):
+            factor = 0.5 if slot == 100 else 2
+            medium.links[2][1] *= factor
+            medium.receiver_gains["destination"] /= factor
+
+    lost = lost_slots(played(AUTO.replace(scheme="cof", messages=700), diary := Diary(deafen)))
+    before, during, after = (diary.at(slot).rate for slot in (90, 390, 750))
+    assert (0.9 < before - during < 2.2, before - after < 0.35) == (True, True)
+    assert len([slot for slot in lost if slot > 260]) < 8
+
+
+@pytest.mark.slow
+def test_links_that_the_trackers_have_lost_are_sounded_again_and_the_slot_boundary_moves_back():
+    media = []
+
+    def slip(medium, slot):
+        media.append(medium)
+        if slot == 1:
+            tune = medium.tune
+            medium.tune = lambda tuning: tune(shifted(tuning) if tuning.first_slot > 100 else tuning)
+
+    def shifted(tuning):
+        trim = tuning.trims["destination"]
+        moved = Trim(trim.rate, trim.final_rate, trim.gained, trim.boundary + 70)
+        return Tuning(tuning.first_slot, tuning.trims | {"destination": moved})
+
+    dispatcher = played(AUTO.replace(messages=400), diary := Diary(slip))
+    assert any(plan.is_sounding and 100 < first < 300 for first, plan in diary.plans.items())
+    assert len([slot for slot in lost_slots(dispatcher) if slot > 300]) < 4
+    assert np.ptp([crystal.early(dispatcher.arrived)[0] for crystal in media[0].crystals.values()]) < 4
+
+
+@pytest.mark.slow
+def test_a_run_ends_when_the_radios_find_no_rate_and_says_what_limits_it():
+    def cut(medium, slot):
+        medium.links[2][1] *= 0.02 if slot == 100 else 1
+
+    with pytest.raises(RunError, match=r"8 soundings in a row found no rate: hop 2 has an SNR of -"):
+        played(AUTO.replace(messages=1000, block=1024), Diary(cut))
+
+
+def test_an_outside_amplifier_keeps_its_first_gain_through_new_plans():
+    scenario, betas = SMALL.replace(scheme="af", stages=1, gamma=0.5, messages=250), []
+
+    def fade(loop, timeline, slot):
+        loop.medium.links[1].update({sender: 0.998 * gain for sender, gain in loop.medium.links[1].items()})
+
+    def bridge(loop, timeline, slot):
+        fade(loop, timeline, slot)
+        if slot == 1:
+            radio = loop.radios["relay1a"] = Transceiver(timeline.latest, "relay1a", has_scheme=False)
+            radio.relay = lambda slot, samples: radio.emit(slot + 1, amplified(radio.listen(slot, samples)))
+        if not timeline.latest.is_sounding:
+            betas.append(timeline.latest.design.details["betas"][0])
+
+    def amplified(heard):
+        return None if heard is None else heard * np.float32(betas[0])
+
+    assert played(scenario, bridge).lost == played(scenario, fade).lost
+    assert max(betas) > 1.05 * min(betas)
+
+
+HARDER = [
+    {"offset_ppm": 2, "wander_ppb": 10},
+    {"phase_jump_deg": 2},
+    {"doppler_hz": 30},
+    {"multipath": "tdl-a", "delay_spread_ns": 1000, "turnaround_us": 2},
+    {"phase_walk_deg": 1},
+    {"evm": 0.08},
+    {"phase_error_deg": 10, "gain_error_db": 1},
+    {"fading": 0.001},
+    {"leakage": 0.05},
+    {"multipath": "tdl-a"},
+    {"gamma": 0},
+    {"gamma": 0.05},
+    {"gamma": 4},
+    {"snr_db": 10},
+    {"snr_db": 35},
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", HARDER, ids=str)
+def test_harder_air_is_no_cliff(settings):
+    report = simulate(
+        Scenario(**{"air": "real", "scheme": "auto", "snr_db": 25, "block": 4096, "messages": 130} | settings)
+    )
+    assert report.loss_low <= 0.01
+    assert (report.loss < 0.05, report.messages_wrong) == (True, 0)
+    assert report.sustained_rate >= report.half_duplex_rate > 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"phase_walk_deg": 3}, {"phase_jump_deg": 2}, {"fading": 0.001}, {"evm": 0.08}, {"leakage": 0.08}],
+    ids=str,
+)
+def test_the_planned_rate_falls_on_harder_air(settings):
+    assert first_design(SMALL.replace(**settings)).rate < first_design(SMALL).rate - 0.2
+
+
+def test_a_still_link_keeps_its_plan_and_a_moving_one_gets_new_ones_that_resend_a_file_in_other_sizes(tmp_path):
+    assert "plans" not in simulate(SMALL.replace(messages=170)).note
+    sent = random_file(tmp_path / "sent", 190_000)
+    jams = [f"destination:{slot}" for slot in (90, 94, 140, 143)]
+    report = simulate(SMALL.replace(doppler_hz=20, send=sent, receive=tmp_path / "got", jam=jams, target_loss=0.01))
+    assert (tmp_path / "got").read_bytes() == sent.read_bytes()
+    assert re.match("the last of [2-6] plans", report.note)
+    assert 4 <= report.messages_lost <= 4 * 3
+    assert report.sustained_rate < report.rate
+
+
+def test_a_link_that_improves_gets_a_plan_that_wastes_less():
+    def improve(loop, timeline, slot):
+        for links in loop.medium.links.values():
+            links.update({sender: (1 + 1 / (slot + 300)) * gain for sender, gain in links.items()})
+
+    timeline = played(SMALL.replace(messages=220, evm=0), improve).timeline
+    assert timeline.latest.rate > timeline.first_carrying.rate + 0.6

@@ -1,0 +1,31 @@
+"""How long a slot is on real air. What it holds is the modem's business."""
+
+import math
+
+PREFIX = 128
+PILOTS, HEADER_SUBCARRIERS = 128, 72
+"""Each twice over, since a listener hears two senders."""
+MOST_OCCUPIED = 0.94
+SHORTEST_BLOCK = 1024  # below it, the overhead would take more than half of the slot
+
+
+def fast_length(least: int) -> int:
+    """The next number with no prime factor above 7, for the FFT.
+
+    >>> fast_length(17805)
+    17920
+    """
+    return next(length for length in range(least, 2 * least) if 210**20 % length == 0)
+
+
+def used_subcarriers(block: int) -> int:
+    return block + 2 * (PILOTS + HEADER_SUBCARRIERS)
+
+
+def symbol_samples(block: int) -> int:
+    return fast_length(math.ceil(used_subcarriers(block) / MOST_OCCUPIED))
+
+
+def slot_samples(block: int, gap: int) -> int:
+    """With `gap` samples of silence for the turnaround."""
+    return gap + PREFIX + symbol_samples(block)
