@@ -21,6 +21,7 @@ TWICE_DB = 10 * math.log10(2)
         {"air": "ideal", "gains": [1, 0.5, 1]},
         {"multipath": "tdl-a", "seed": 1},
         {"evm": 0.08},
+        slow({"gamma": 7, "evm": 0.06, "multipath": "tdl-a", "delay_spread_ns": 100, "block": 16384, "seed": 1}),
         slow({"multipath": "tdl-a", "seed": 2}),
         slow({"gamma": 7}),
         slow({"phase_walk_deg": 3}),

@@ -108,8 +108,7 @@ class Outlook:
     def _harmless_level(self, parity: int, stage: int) -> float:
         """Pilots have subcarriers of their own, but the sender's distortion and its phase noise spread over all."""
         survey, shape = self._survey, self._survey.shape
-        previous, sibling = Key(parity, stage, False), Key(parity, stage, True)
-        noise = 1 + float(survey.links[previous].leak.mean()) + survey.distortion * survey.power(previous)
+        sibling, noise = Key(parity, stage, True), survey.noise(parity, stage, with_sibling=False)
         pilots = survey.power(sibling) * shape.overhead_energy / (shape.block + shape.overhead_energy)
         return min(1, math.sqrt(_HARMLESS * noise / (pilots * (survey.distortion + 3 * survey.smear) + TINY)))
 
@@ -136,7 +135,7 @@ class Outlook:
                 sibling=sibling if receiver <= survey.stages else None,
                 mode=modes[receiver - 1],
                 scale=survey.scales[Schedule(survey.stages).listener(receiver, parity)],
-                noise=survey.noise(parity, receiver),
+                noise=survey.noise(parity, receiver, with_sibling=modes[receiver - 1] != "silent"),
                 ratio=ratio,
                 error_weight=float(shaped.error_weights[index]),
                 power_weight=float(shaped.power_weights[index]),

@@ -128,9 +128,9 @@ class Survey:
         on_grid = grid(self.shape, 1024).of(self.links[key].response)
         return max(0, float(np.log(squared(on_grid) + 1).mean()) - math.log(1 + math.exp(level_of(on_grid))))
 
-    def noise(self, parity: int, receiver: int) -> float:
-        """With both senders at full power."""
-        keys = Key(parity, receiver, False), Key(parity, receiver, True)
+    def noise(self, parity: int, receiver: int, with_sibling: bool = True) -> float:
+        """With the senders at full power."""
+        keys = [Key(parity, receiver, False), *[Key(parity, receiver, True)] * with_sibling]
         return 1 + sum(float(self.links[key].leak.mean()) + self.distortion * self.power(key) for key in keys)
 
     def snr(self, key: Key) -> float:
