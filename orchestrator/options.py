@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from twinhop.settings import values
-from twinhop.settings.scenario import COMMAND_KEYS, SETTINGS, Scenario, overridden, read_settings
+from twinhop.settings.overrides import overridden
+from twinhop.settings.scenario import COMMAND_KEYS, SETTINGS, Scenario, read_settings
 from twinhop.settings.scenario_file import SWEEP
 from twinhop.settings.values import read_setting
 

@@ -1,5 +1,7 @@
 """Blocks of complex baseband samples. Noise has unit variance per complex sample."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,7 +30,12 @@ def times(block: Block, factor: complex) -> Block:
     return product
 
 
+def chance_excess(block: Block) -> float:
+    """The factor by which a block's power may pass its mean by chance alone: five standard deviations."""
+    return 1 + 5 / math.sqrt(block.size)
+
+
 def limited(block: Block, limit: float) -> Block:
     """An amplifier's limiter: `block`, scaled down to the limit if it is above by more than chance allows."""
     excess = power(block) / limit
-    return block * np.float32(excess**-0.5) if excess > 1 + 5 / block.size**0.5 else block
+    return block * np.float32(excess**-0.5) if excess > chance_excess(block) else block

@@ -13,7 +13,7 @@ from twinhop.model.samples import Block
 from twinhop.modem import header, lock
 from twinhop.modem.filters import for_radios
 from twinhop.modem.passing import Heard, passing
-from twinhop.modem.reports import CORRECTION_TAPS, LinkReport
+from twinhop.modem.reports import CORRECTION_MIDDLE, CORRECTION_TAPS, LinkReport
 from twinhop.modem.responses import TINY, Values
 from twinhop.modem.tracking import Tracker
 from twinhop.modem.waveform import PILOT_POWER, Waveform, gathered, pilot_symbols, rotation
@@ -47,7 +47,7 @@ class Listener:
         if hop.is_locked:
             self._lock.lead(len(list(takewhile(lambda later: later.is_locked, self._filters.hops[self._position :]))))
             sibling, pilots = self._trackers[self._position], self._shape.pilots[self._position % 2]
-            delays = np.arange(CORRECTION_TAPS) - CORRECTION_TAPS // 2
+            delays = np.arange(CORRECTION_TAPS) - CORRECTION_MIDDLE
             effects = rotation(-np.pi * np.outer(delays, pilots).ravel() / self._shape.size).reshape(-1, PILOTS)
             self._lock.allowed = (
                 sibling.basis.shares_seen(effects * sibling.basis.at_pilots(sibling.planned)) > _VISIBLE
@@ -71,7 +71,7 @@ class Listener:
         if not self._hop.is_locked:
             return Headers()
         if (taps := lock.change_of(fields)[1]).any():
-            change = grid.of_taps(-CORRECTION_TAPS // 2, taps)
+            change = grid.of_taps(-CORRECTION_MIDDLE, taps)
             self._trackers[position].steer(grid.at_pilots[position % 2](np.ones(PILOTS, np.complex64), change))
         through = grid.at_header[position % 2](np.ones(HEADER_SUBCARRIERS, np.complex64), sibling)
         heard = self._spectrum[shape.headers[position % 2]] / np.float32(self._hop.scale)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from twinhop.modem import header
 from twinhop.modem.loops import Loops, Tunings
-from twinhop.modem.reports import CORRECTION_TAPS
+from twinhop.modem.reports import CORRECTION_MIDDLE, CORRECTION_TAPS
 from twinhop.modem.responses import TINY, Grid, Values, squared
 
 _STEPS = 1 << header.FIELD_BITS
@@ -24,7 +24,6 @@ _MOST_LOG_AMPLITUDE = 1
 _STRIDES = (2, 1, 2, 1)  # in half samples, between the 64 delays that each tap's field can name
 _SIZES = np.array([0, *(0.001 * 2.0 ** np.arange(7))])
 _TURNS = np.exp(1j * math.tau * np.arange(8) / 8)
-_MIDDLE = CORRECTION_TAPS // 2
 _POINTS = np.arange(-59, 60)  # of 128 to the sample rate, at which the mismatch is judged
 _NULL = 0.05  # where the links' product has less than this share of its mean power, the mismatch counts less
 _JUMP = 0.3  # radians
@@ -40,7 +39,7 @@ _TUNINGS = Tunings(np.c_[_PHASE_GAINS, _AMPLITUDE_GAINS], np.c_[_PHASE_TRENDS, [
 @cache
 def _atoms() -> tuple[Values, Values, Values]:
     """What each tap adds, less its mean over the band; those means; and the atoms' inner products."""
-    paths = np.exp(-1j * np.pi * np.outer(np.arange(CORRECTION_TAPS) - _MIDDLE, _POINTS) / 128)
+    paths = np.exp(-1j * np.pi * np.outer(np.arange(CORRECTION_TAPS) - CORRECTION_MIDDLE, _POINTS) / 128)
     atoms = paths - (means := paths.mean(axis=1))[:, None]
     return atoms, means, np.vecdot(atoms, atoms[:, None])
 
@@ -55,9 +54,9 @@ def change_of(fields: Sequence[int]) -> tuple[complex, Values]:
     taps = np.zeros(CORRECTION_TAPS, complex)
     for field, stride in zip(fields[2:], _STRIDES, strict=True):
         if value := _SIZES[field % 8] * _TURNS[field // 8 % 8]:
-            tap = _MIDDLE + (field // 64 - 32) * stride
+            tap = CORRECTION_MIDDLE + (field // 64 - 32) * stride
             taps[tap] += value
-            taps[_MIDDLE] -= value * _atoms()[1][tap]
+            taps[CORRECTION_MIDDLE] -= value * _atoms()[1][tap]
     return _gain_change(fields), taps
 
 
@@ -68,9 +67,9 @@ def _tap_fields(mismatch: Values, allowed: NDArray[np.bool_]) -> list[int]:
     if (abs(matches) / sizes * allowed).max() < _SIZES[1] / 2:  # as in most slots on still air
         return [0] * len(_STRIDES)
     for stride in _STRIDES:
-        named = slice(_MIDDLE - 32 * stride, _MIDDLE + 32 * stride, stride)
+        named = slice(CORRECTION_MIDDLE - 32 * stride, CORRECTION_MIDDLE + 32 * stride, stride)
         number = int((squared(matches[named]) / sizes[named] * allowed[named]).argmax())
-        wanted = matches[tap := _MIDDLE + (number - 32) * stride] / sizes[tap] * allowed[tap]
+        wanted = matches[tap := CORRECTION_MIDDLE + (number - 32) * stride] / sizes[tap] * allowed[tap]
         size, turn = int(abs(_SIZES - 0.8 * abs(wanted)).argmin()), round(8 * cmath.phase(wanted) / math.tau) % 8
         matches -= _SIZES[size] * _TURNS[turn] * overlaps[tap]
         fields.append(64 * number + 8 * turn + size)

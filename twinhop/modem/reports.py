@@ -10,6 +10,7 @@ from twinhop.results.hops import Tally
 
 BANDS = 64
 CORRECTION_TAPS = 128
+CORRECTION_MIDDLE = CORRECTION_TAPS // 2  # the tap without delay
 SOUNDING_SLOTS = 18
 ROUND_SLOTS = 48
 """Each receiver reports at the end of a sounding, and then once in so many slots."""

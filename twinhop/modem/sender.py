@@ -10,14 +10,13 @@ import numpy as np
 from twinhop.kernels.blocks import PowerMeter
 from twinhop.model.air_plan import Response
 from twinhop.model.frame import PREFIX
-from twinhop.model.samples import Block, power
+from twinhop.model.samples import Block, chance_excess, power
 from twinhop.modem import header, lock
 from twinhop.modem.filters import Filters
-from twinhop.modem.reports import CORRECTION_TAPS, Correction, level_of
+from twinhop.modem.reports import CORRECTION_MIDDLE, CORRECTION_TAPS, Correction, level_of
 from twinhop.modem.responses import Grid, Values, mean_power
 from twinhop.modem.waveform import Waveform, pilot_symbols, spread
 
-_FIRST = -CORRECTION_TAPS // 2
 _LARGEST = 8  # of the correction's logarithm. Beyond that the lock is lost, and starts afresh.
 
 
@@ -55,7 +54,7 @@ class Sender:
         if abs(self._taps).sum() > _LARGEST or self._gain.real < -_LARGEST:
             self._gain, self._taps = 0j, 0 * self._taps
         if self._shape_for != (wanted := (filters.grid, self._taps.tobytes())):
-            self._shape_for, self._on_grid = wanted, np.exp(filters.grid.of_taps(_FIRST, self._taps))
+            self._shape_for, self._on_grid = wanted, np.exp(filters.grid.of_taps(-CORRECTION_MIDDLE, self._taps))
         correction: Values = self._on_grid * cmath.exp(self._gain)
         overhead = shape.overhead_energy * filters.hops[self._position].pilot_level ** 2
         energy = shape.block * mean_power(correction * precoder) + overhead * mean_power(correction)
@@ -90,7 +89,7 @@ class Sender:
         if block is not None:
             spectrum[shape.data] = grid.at_data(spread(block), correction * filters.precoder(position))
         samples = shape.to_samples(spectrum, self._slot_samples)
-        if block is None or (level := self._power(samples) / self._duty) <= limit * (1 + 5 / block.size**0.5):
+        if block is None or (level := self._power(samples) / self._duty) <= limit * chance_excess(block):
             return samples
         # A block that is not white can meet the precoder's peaks. One that is over power itself stays so, and is named.
         return samples * np.float32(min(1, max(limit, power(block)) / level) ** 0.5)
@@ -101,6 +100,8 @@ class Sender:
             return None
         gain, taps, *_ = sent[-1]
         self._reported = dict([*self._reported.items()][-1:]) | {report_slot: (gain, taps)}
-        whole = taps + complex(gain.real, math.remainder(gain.imag, math.tau)) * (np.arange(taps.size) == -_FIRST)
+        whole = taps + complex(gain.real, math.remainder(gain.imag, math.tau)) * (
+            np.arange(taps.size) == CORRECTION_MIDDLE
+        )
         levels, turns = zip(*(each.levels for each in sent), strict=True), [each.turn for each in sent]
-        return Correction(Response(_FIRST, whole.astype("<c8").tobytes()), tuple(levels), tuple(turns))
+        return Correction(Response(-CORRECTION_MIDDLE, whole.astype("<c8").tobytes()), tuple(levels), tuple(turns))

@@ -10,14 +10,13 @@ from twinhop import schemes, theory
 from twinhop.errors import InputError, NoRate
 from twinhop.model.air_plan import AirPlan, parity_on_path
 from twinhop.model.plan import CHECK_BYTES, Design, Plan
-from twinhop.model.schedule import DESTINATION, Schedule
+from twinhop.model.schedule import DESTINATION
 from twinhop.modem.reports import Decoding, RadioReport
-from twinhop.modem.waveform import waveform
 from twinhop.planning.air_offers import AirOffers
 from twinhop.planning.allowance import Allowance
 from twinhop.planning.hop_errors import HopErrors
 from twinhop.planning.layout import Outlook
-from twinhop.planning.lessons import Lessons, mostly_failed, style_of
+from twinhop.planning.lessons import Lessons, mostly, style_of
 from twinhop.planning.offers import BOOST, Baselines, Brief, choose
 from twinhop.planning.survey import Key, Survey
 from twinhop.schemes import af
@@ -74,9 +73,9 @@ class AirPlanner:
         self._failing_rounds = self._rounds_since_trial = 0
         self._trial_factor = 1.0
 
-    def after_sounding(self, reports: Reports, sounding: AirPlan, first_slot: int, until: int) -> Plan:
+    def after_sounding(self, survey: Survey, sounding: AirPlan, first_slot: int, until: int) -> Plan:
         """A plan that holds up to slot `until`. Raises InputError if there is none."""
-        self.survey = Survey(waveform(self.brief.goal.block), Schedule(self.brief.chain.stages), reports)
+        self.survey = survey
         self._lessons.after_sounding()
         self._failing_rounds = 0
         plan, kinds = self._plan(Outlook(self._model(first_slot, until)), sounding, first_slot, until)
@@ -108,7 +107,7 @@ class AirPlanner:
     def _learn(self, reports: Reports, current: Plan, model: HopErrors) -> None:
         outcomes = reports[DESTINATION].outcomes if DESTINATION in reports else ()
         recent = [arrived for slot, arrived in outcomes if slot >= current.first_slot]
-        self._failing_rounds = (self._failing_rounds + 1) * (2 * sum(recent) < len(recent))
+        self._failing_rounds = (self._failing_rounds + 1) * mostly([not arrived for arrived in recent])
         if schemes.own_names(current.scheme, None):  # a scheme of the user's may lose messages for reasons of its own
             return
         if is_explained := self.survey.is_shaken and bool(_locked_stages(_air(current))):
@@ -138,7 +137,7 @@ class AirPlanner:
                     for parity, row in enumerate(usual)
                 ]
                 self._lessons.compare(receiver, hops[0][receiver - 1].is_locked, ratios)
-            is_spoilt |= mostly_failed(own)
+            is_spoilt |= mostly([each.suspect for each in own])
 
     def _ratios(self, decodings: list[Decoding], key: Key, allowed: float) -> list[tuple[float, bool]]:
         """The decoder's noise over the model's, in those slots whose level was most like that of the reported one."""

@@ -11,7 +11,6 @@ from itertools import groupby
 from statistics import median
 
 from twinhop.model.air_plan import Hops
-from twinhop.modem.reports import Decoding
 
 _RISING, _FALLING = 0.8, 0.35  # the share of a bias's error that one round corrects
 _LEAST_BIAS, _FIRST_BIAS = math.log(0.3), math.log(1.01)
@@ -25,8 +24,8 @@ def style_of(hops: Hops) -> str:
     return "half duplex" if hops[0].mode == "silent" else "locked" if any(hop.is_locked for hop in hops) else "free"
 
 
-def mostly_failed(decodings: Sequence[Decoding]) -> bool:
-    return 2 * sum(each.suspect for each in decodings) > len(decodings)
+def mostly(flags: Sequence[bool]) -> bool:
+    return 2 * sum(flags) > len(flags)
 
 
 class Lessons:
@@ -48,10 +47,8 @@ class Lessons:
         """For each parity: the decoder's noise over the model's in some slots, and whether it failed in each."""
         bias, found = self._biases[receiver, is_locked], []
         for own in ratios:
-            if failed := [
-                ratio * _BEYOND for ratio, suspect in own if suspect and 2 * sum(s for _, s in own) > len(own)
-            ]:
-                found.append(max(bias, math.log(median(failed))))
+            if mostly([suspect for _, suspect in own]):
+                found.append(max(bias, math.log(median(ratio * _BEYOND for ratio, suspect in own if suspect))))
             elif own:
                 found.append(math.log(max(median(ratio for ratio, _ in own), math.exp(_LEAST_BIAS))))
         if found:

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from statistics import fmean
 from typing import NamedTuple
 
@@ -48,6 +49,14 @@ class Link(NamedTuple):
         return Link(response, seen, factor * self.leak)
 
 
+SoundedLinks = Mapping[Key, tuple[LinkReport, Sounded]]
+
+
+@lru_cache(maxsize=512)
+def _power(shape: Waveform, response: Response) -> float:
+    return mean_power(grid(shape, 128).of(response))
+
+
 def cascade(depth: int) -> float:
     """By which the variance of a lock's phase grows behind so many others, each of which passes its errors on."""
     return (1 + 0.45 * depth) * math.exp(0.13 * max(0, depth - 7))
@@ -62,9 +71,7 @@ def by_link(schedule: Schedule, reports: Mapping[str, RadioReport]) -> dict[Key,
     }
 
 
-def sounded_links(
-    schedule: Schedule, reports: Mapping[str, RadioReport]
-) -> dict[Key, tuple[LinkReport, Sounded]] | None:
+def sounded_links(schedule: Schedule, reports: Mapping[str, RadioReport]) -> SoundedLinks | None:
     """None if a link or the noise was not measured, as when a listener was restarted or jammed."""
     found = {key: (link, link.sounded) for key, link in by_link(schedule, reports).items() if link.sounded}
     is_whole = len(found) == 4 * (schedule.stages + 1) and all(fmean(each.floors) > 0.5 for _, each in found.values())
@@ -77,10 +84,10 @@ def _last(series: tuple[float, ...], count: int, otherwise: float) -> Powers:
 
 
 class Survey:
-    def __init__(self, shape: Waveform, schedule: Schedule, reports: Mapping[str, RadioReport]) -> None:
+    def __init__(
+        self, shape: Waveform, schedule: Schedule, reports: Mapping[str, RadioReport], found: SoundedLinks
+    ) -> None:
         """From a sounding."""
-        found = sounded_links(schedule, reports)
-        assert found
         self.shape, self.stages, self._schedule = shape, schedule.stages, schedule
         self.slot = max(report.slot for report in reports.values())
         self.scales = {name: report.scale for name, report in reports.items()}
@@ -121,7 +128,7 @@ class Survey:
         return leak.clip(0) if leak.mean() > _LEAST_LEAK else np.full(BANDS, max(0, leak.mean()))
 
     def power(self, key: Key) -> float:
-        return mean_power(grid(self.shape, 128).of(self.links[key].response))
+        return _power(self.shape, self.links[key].response)
 
     def notches(self, key: Key) -> float:
         """What an equaliser loses to a link's notches, in nepers."""

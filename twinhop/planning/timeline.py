@@ -18,9 +18,10 @@ from twinhop.model.plan import Plan
 from twinhop.model.schedule import WINDOW, Schedule
 from twinhop.model.tuning import Tuning
 from twinhop.modem.reports import ROUND_SLOTS, RadioReport, first_slot_after, round_ending
+from twinhop.modem.waveform import waveform
 from twinhop.planning.air_planner import AirPlanner, sounding_plan
 from twinhop.planning.offers import Brief
-from twinhop.planning.survey import sounded_links
+from twinhop.planning.survey import Survey, sounded_links
 from twinhop.planning.tuner import Tuner
 from twinhop.settings.scenario import Scenario
 
@@ -110,7 +111,8 @@ class Timeline:
             self.news.append(self._tuner.latest)
             try:
                 if holds or self._soundings > _MOST_SOUNDINGS // 2:
-                    self._begin(self._planner.after_sounding(reports, sounding, first_slot, self._horizon(next_round)))
+                    survey = Survey(waveform(self.latest.block), self._schedule, reports, links)
+                    self._begin(self._planner.after_sounding(survey, sounding, first_slot, self._horizon(next_round)))
                     self._round = next_round
                     return
             except InputError as error:

@@ -11,8 +11,8 @@ import numpy as np
 
 from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.model.tuning import Trim, Tuning
-from twinhop.modem.reports import ROUND_SLOTS, SOUNDING_SLOTS, LinkReport, RadioReport, Sounded
-from twinhop.planning.survey import Key, by_link
+from twinhop.modem.reports import ROUND_SLOTS, SOUNDING_SLOTS, LinkReport, RadioReport
+from twinhop.planning.survey import Key, SoundedLinks, by_link
 
 _GAIN = 0.5
 _LEAST_COHERENCE = 0.6  # of a round's turns; random ones give about 0.2
@@ -55,7 +55,7 @@ class Tuner:
             for name, frequency in self._along_the_chain(frequencies).items()
         }
 
-    def after_sounding(self, links: Mapping[Key, tuple[LinkReport, Sounded]], first_slot: int) -> bool:
+    def after_sounding(self, links: SoundedLinks, first_slot: int) -> bool:
         """Whether the sounding holds. It does not if the clocks slid during it, or if slot boundaries move now."""
         frequencies = {key: sounded.frequency for key, (_, sounded) in links.items()}
         rates, trims = self._wanted_rates(frequencies, first_slot - SOUNDING_SLOTS / 2), self._continued(first_slot)

@@ -16,7 +16,8 @@ from twinhop.model.shards import Shards
 from twinhop.schemes.stages import STAGES
 from twinhop.settings import link_budget, migrations, names, scenario_file, values
 from twinhop.settings import real_air as air_settings
-from twinhop.settings.links import DEFAULT_STAGES, count_stages, implied_stages, make_chain
+from twinhop.settings.links import DEFAULT_STAGES, count_stages, make_chain
+from twinhop.settings.overrides import derived_keys, only_real, overridden
 from twinhop.settings.real_air import RealAir
 from twinhop.settings.units import unit_slips
 from twinhop.settings.values import read_setting
@@ -263,7 +264,7 @@ class Scenario:
 
     def _resolve_air(self) -> None:
         if self.air == "ideal":
-            if given := [key for key in _only_real(vars(self)) if getattr(self, key) is not None]:
+            if given := [key for key in only_real(vars(self)) if getattr(self, key) is not None]:
                 raise InputError(f"{given[0]} belongs to real air: set air = real too, or leave it out")
             return
         given_doppler = self.doppler_hz
@@ -325,25 +326,6 @@ COMMAND_KEYS: dict[str, values.Reader[Any]] = {
 }
 """Keys that steer the command and leave the result alone."""
 
-_RULES_OUT = {
-    "gamma": ["gammas", "isolation_db"],
-    "gammas": ["gamma", "isolation_db", "stages"],
-    "distance_m": ["distances_m", "snr_db", "gains"],
-    "distances_m": ["distance_m", "snr_db", "gains", "stages"],
-    "isolation_db": ["gamma", "gammas"],
-    "doppler_hz": ["speed_kmh"],
-    "speed_kmh": ["doppler_hz"],
-    "gains": ["stages"],
-    "relays": ["stages"],
-    "messages": ["send", "receive"],
-    "send": ["messages", "errors"],
-}
-
-
-def derived_keys(settings: dict[str, Any]) -> list[str]:
-    """Those whose values follow from others."""
-    return [*link_budget.derived_keys(settings), *["doppler_hz"] * (settings.get("speed_kmh") is not None)]
-
 
 def require_scenario(given: object) -> Scenario:
     if not isinstance(given, Scenario):
@@ -357,22 +339,3 @@ def read_settings(path: Path) -> dict[str, Any]:
     """All that a scenario file holds: settings, command keys and the sweep's lists."""
     readers = {key: field.metadata["read"] for key, field in SETTINGS.items()} | COMMAND_KEYS
     return migrations.migrated(scenario_file.read(path, readers), path)
-
-
-def _only_real(settings: dict[str, Any]) -> list[str]:
-    """A link budget needs the carrier on either air."""
-    return [
-        key for key in air_settings.ONLY_REAL if not (key in link_budget.DEFAULTS and link_budget.is_given(settings))
-    ]
-
-
-def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    dropped = {other for key, value in changes.items() if value is not None for other in _RULES_OUT.get(key, [])}
-    if "scheme" in changes and str(changes["scheme"]).strip().lower() != schemes.MIXED:
-        dropped.add("relays")
-    if str(changes.get("air")).strip().lower() == "ideal":
-        dropped.update(_only_real(settings | changes))
-    result = {key: value for key, value in settings.items() if key not in dropped} | changes
-    if "stages" not in result and implied_stages(result) is None and (stages := implied_stages(settings)):
-        result["stages"] = stages  # the chain keeps its length when one value replaces the list that gave it
-    return result

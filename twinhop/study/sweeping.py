@@ -14,7 +14,8 @@ from twinhop.errors import InputError, RunError
 from twinhop.host import faults, outputs
 from twinhop.host.files import write_whole
 from twinhop.settings import values
-from twinhop.settings.scenario import SETTINGS, Scenario, overridden, require_scenario
+from twinhop.settings.overrides import overridden
+from twinhop.settings.scenario import SETTINGS, Scenario, require_scenario
 from twinhop.settings.values import read_setting
 from twinhop.study import runner, style, sweep_plots, tables
 from twinhop.study.curves import typed
