@@ -60,6 +60,15 @@ class Project:
         )
         return {each.labels["com.docker.compose.service"]: each for each in found}
 
+    async def remove(self):
+        """After a container was cut off and joined again, the engine may go on counting it, and keep the network."""
+        outcome = await self.crew.run(*self.command, "-p", self.name, "-f", self.file, "down", "--volumes", "-t", 1)
+        assert outcome.status == 0 or "has active endpoints" in outcome.err, outcome.err
+        assert not self.containers()
+        if outcome.status:
+            await self.crew.run("docker", "network", "rm", f"{self.name}_default")
+            await self.crew.run("docker", "volume", "rm", f"{self.name}_keys")
+
     async def end(self):
         await until(lambda: not self.containers(running=True), seconds=240)
         orchestrator = self.containers()["orchestrator"]
@@ -76,7 +85,7 @@ def generation():
 async def project(engine, crew, generation):
     project = Project(engine, crew, compose_command(generation))
     yield project
-    await project.compose("down", "--volumes", "--timeout", 1)
+    await project.remove()
 
 
 def local_digest(sent, tmp_path, **settings):
