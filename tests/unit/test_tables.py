@@ -101,6 +101,11 @@ def test_a_complex_vector_alone_is_taps_one_sample_apart_with_a_warning(read, co
     assert "one sample (32.55 ns) apart" in responses.remarks[0]
 
 
+def test_a_further_column_that_never_changes_cannot_name_responses(read):
+    plain = read("delay_ns,power_db\n0,0\n35,-3\n")
+    assert read("delay_ns,power_db,Remarks\n0,0,checked\n35,-3,checked\n").found == plain.found
+
+
 def workbook(path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("xl/workbook.xml", "")

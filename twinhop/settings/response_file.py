@@ -115,6 +115,11 @@ def _name(table: Table, row: Row) -> str:
     return unicodedata.normalize("NFKC", " ".join(" to ".join(parts).split()).casefold())
 
 
+def _another_column_varies(table: Table) -> bool:
+    """Then it might name the responses."""
+    return any(len({"".join(row.cells[at : at + 1]) for row in table.rows}) > 1 for at in table.others.values())
+
+
 def _paths(table: Table, sample_ns: float) -> dict[str, list[tuple[float, complex]]]:
     """Ray tracers pad their lists with paths that have no power, or no numbers at all. Those are left out."""
     if not table.has(_DELAY) and table.others:
@@ -131,7 +136,7 @@ def _paths(table: Table, sample_ns: float) -> dict[str, list[tuple[float, comple
         if not max(abs(amplitude.real), abs(amplitude.imag)) <= _LARGEST or cmath.isnan(amplitude):
             raise table.error(row, f"the path's amplitude is missing, or above {_LARGEST:g}")
         listed.append((delay, amplitude))
-    if "" in paths and (table.others or len({delay for delay, _ in paths[""]}) < len(paths[""])):
+    if "" in paths and (_another_column_varies(table) or len({delay for delay, _ in paths[""]}) < len(paths[""])):
         raise _lacks(table, "name that tells its responses apart")
     return paths
 
