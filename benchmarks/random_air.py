@@ -1,4 +1,4 @@
-"""`auto` against `hd` on twenty airs, with every setting drawn at random from its ordinary range."""
+"""`auto` against `hd` on forty airs, with every setting drawn at random from its ordinary range."""
 
 import math
 from argparse import Namespace
@@ -15,7 +15,7 @@ from twinhop.engine.simulation import run_in_process
 from twinhop.engine.traffic import RandomMessages
 from twinhop.planning.planner import make_plan
 
-AIRS, MESSAGES, WINDOW = 20, 400, 200
+AIRS, MESSAGES, WINDOW = 40, 400, 200
 
 
 def random_air(number: int) -> dict[str, Any]:
@@ -53,6 +53,7 @@ class Outcome(NamedTuple):
     wrong: int = 0
     stuck: int = 0  # stretches of one plan that lost most of their messages
     relays: str = "no rate"
+    slots: int = MESSAGES  # in which the source was at work
 
 
 def _run(scenario: Scenario) -> Outcome:
@@ -73,19 +74,20 @@ def _run(scenario: Scenario) -> Outcome:
         for start in range(first, end - WINDOW)
     )
     relays = "hd" if report.scheme == "hd" else ", ".join(report.relays)
-    return Outcome(report.delivered_rate, report.loss, report.messages_wrong, stuck, relays)
+    slots = report.slots - dispatcher.timeline.first_carrying.first_origin - scenario.stages
+    return Outcome(report.delivered_rate, report.loss, report.messages_wrong, stuck, relays, slots)
+
+
+def _both(air: dict[str, Any]) -> tuple[Outcome, Outcome]:
+    """`hd` covers the same slots as `auto` did, so that it meets the same fades."""
+    auto = _run(Scenario(air="real", scheme="auto", messages=MESSAGES, **air))
+    return auto, _run(Scenario(air="real", scheme="hd", messages=auto.slots // 2, **air))
 
 
 def main(options: Namespace) -> None:
     airs, ratios, outcomes = [random_air(number) for number in range(AIRS)], [], []
-    runs = [
-        Scenario(air="real", scheme=scheme, messages=messages, **air)
-        for air in airs
-        for scheme, messages in (("auto", MESSAGES), ("hd", MESSAGES // 2))
-    ]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        results = pool.map(_run, runs)
-        for air, auto, half_duplex in zip(airs, results, results, strict=True):
+        for air, (auto, half_duplex) in zip(airs, pool.map(_both, airs), strict=True):
             print(*(f"{key}={value}" for key, value in air.items() if value))
             print(
                 *(f"  {each.rate:.2f} ({each.relays}; {each.loss:.1%} lost)" for each in (auto, half_duplex)),

@@ -13,6 +13,7 @@ from twinhop.model.tuning import Trim, Tuning
 from twinhop.modem.passing import passing
 from twinhop.modem.responses import grid
 from twinhop.modem.waveform import waveform
+from twinhop.planning.offers import Baselines, Brief, choose, own_design
 
 SMALL = Scenario(air="real", snr_db=25, stages=2, block=2048, messages=30, target_loss=1e-3)
 AUTO = SMALL.replace(scheme="auto", stages=1, target_loss=0.01)
@@ -189,6 +190,16 @@ def test_harder_air_is_no_cliff(settings):
 )
 def test_the_planned_rate_falls_on_harder_air(settings):
     assert first_design(SMALL.replace(**settings)).rate < first_design(SMALL).rate - 0.2
+
+
+def test_on_fading_links_pairs_must_promise_clearly_more_than_half_duplex():
+    brief = Brief.of(scenario := Scenario(scheme="auto", stages=1, snr_db=20, block=1024))
+    pairs, half_duplex = (own_design(name, scenario.chain) for name in ("cof", "hd"))
+    baselines = Baselines(half_duplex, half_duplex)
+    plan = choose(brief, [pairs, half_duplex], baselines)
+    gain = plan.sustained_rate / plan.half_duplex_rate
+    chosen = [choose(brief, [pairs, half_duplex._replace(preference=gain * each)], baselines) for each in (0.99, 1.01)]
+    assert [each.scheme for each in chosen] == ["cof", "hd"]
 
 
 def test_a_still_link_keeps_its_plan_and_a_moving_one_gets_new_ones_that_resend_a_file_in_other_sizes(tmp_path):

@@ -27,6 +27,7 @@ _TOLERANCE = 0.3  # of a level's standard deviation, which widens that range; on
 _LEAD_IN = 8  # slots for the first lock to settle; each further stage takes one more
 _ROUNDS_BETWEEN_TRIALS, _WORTH_A_CHANGE = 4, 1.06  # of other ways to run the chain, while the plan holds
 _FAILING_ROUNDS = 2  # that lose most of their messages, before the links are sounded again
+_MOST_PREFERENCE = 0.08  # for half duplex on fading links, where a forecast that fails costs pairs more messages
 _LEAST_DRIFT = 1e-3
 Reports = Mapping[str, RadioReport]
 
@@ -179,7 +180,8 @@ class AirPlanner:
         louder = AirOffers(brief, Outlook(self._model(first_slot, until, self.survey.louder(BOOST))), air)
         baselines = Baselines(maker.half_duplex(), louder.half_duplex())
         offers = [] if brief.scheme == schemes.HALF_DUPLEX else list(maker.of_the_scheme())
-        offers += [baselines.same_power] * (brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO))
+        safest = baselines.same_power._replace(preference=1 + min(_MOST_PREFERENCE, model.allowance.swing))
+        offers += [safest] * (brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO))
         try:
             plan = choose(brief, offers, baselines)
         except InputError as error:

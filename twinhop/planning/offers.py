@@ -55,6 +55,8 @@ class Offer(NamedTuple):
     design: Callable[[Chain, Goal], Design]
     limit: Callable[[Goal], float | None]
     air: AirPlan | None = None
+    preference: float = 1
+    """Under `auto`, it counts as if it carried so many times as much."""
 
 
 class Baselines(NamedTuple):
@@ -162,9 +164,10 @@ def _best(brief: Brief, offers: Sequence[Offer]) -> Plan:
     scores, lead, unit = _scores(brief, offers) if offers[1:] else ({}, 0, "")
     if not scores and is_auto:
         raise NoRate(f"no positive rate is left for any scheme's real codes at block {brief.goal.block}")
-    half_duplex = [score for index, score in scores.items() if offers[index].name == schemes.HALF_DUPLEX]
-    enough = max([max(scores.values(), default=0) - lead, *half_duplex])  # and never less than half duplex
-    chosen = next((index for index, score in scores.items() if score >= enough), 0)
+    merits = {index: score * offers[index].preference for index, score in scores.items()}
+    half_duplex = [merit for index, merit in merits.items() if offers[index].name == schemes.HALF_DUPLEX]
+    enough = max([max(merits.values(), default=0) - lead, *half_duplex])  # and never less than half duplex
+    chosen = next((index for index, merit in merits.items() if merit >= enough), 0)
     plan = _plan(brief, offers[chosen])
     if not is_auto:
         return plan
