@@ -12,7 +12,7 @@ from orchestrator.coordinator import Coordinator
 from orchestrator.fork_client import ForkServer
 from orchestrator.prepared_run import PreparedRun
 from twinhop import schemes
-from twinhop.engine.events import Event
+from twinhop.engine.bulletins import Bulletin
 from twinhop.errors import RunError
 from twinhop.host import typed_json
 from twinhop.host.tasks import race
@@ -76,7 +76,7 @@ class Launcher:
         async for line in news:
             name, event, number = line.decode().split()
             if event == "started":
-                self._run.tell(Event(pids={name: int(number)}))
+                self._run.tell(Bulletin(pids={name: int(number)}))
                 continue
             deaths[name, slot := coordinator.slot_of(name)] += 1
             what = f"in slot {slot}, {name} died ({_ending(int(number))})"

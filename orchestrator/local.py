@@ -11,7 +11,7 @@ from orchestrator.coordinator import Coordinator
 from orchestrator.fork_client import TO_CLOSE_RECORDINGS, ForkServer
 from orchestrator.launcher import Launcher, local_address
 from orchestrator.prepared_run import PreparedRun
-from twinhop.engine.events import Event
+from twinhop.engine.bulletins import Bulletin
 from twinhop.net.access import Access
 
 
@@ -25,7 +25,7 @@ async def run_locally(
 ) -> None:
     async with embedded_broker(broker_port) as broker:
         access = Access(broker.address, run_id or secrets.token_hex(4), bind=local_address(run.token))
-        run.tell(Event(broker=str(broker.address), run_id=access.run_id))
+        run.tell(Bulletin(broker=str(broker.address), run_id=access.run_id))
         launcher = Launcher(run, access, node_arguments or {})
         coordinator = Coordinator(run, access, launcher.start_up, broker)
         with closing(fork_server or ForkServer()) as forks:

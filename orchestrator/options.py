@@ -24,6 +24,10 @@ class Request:
     in_process: bool = False
 
 
+def flag_of(key: str) -> str:
+    return "--event" if key == "events" else f"--{key.replace('_', '-')}"
+
+
 def add_scenario(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     parser.add_argument("file", nargs="?", type=Path, metavar="SCENARIO.toml", help="settings; flags override them")
     group = parser.add_argument_group("scenario")
@@ -31,10 +35,11 @@ def add_scenario(parser: argparse.ArgumentParser, without: Collection[str] = ())
         if key not in without:
             default = f" (default {field.default})" if field.default else ""
             group.add_argument(
-                f"--{key.replace('_', '-')}",
+                flag_of(key),
+                dest=key,
                 metavar=field.metadata["metavar"],
                 help=field.metadata["help"] + default,
-                action="append" if key == "jam" else "store",
+                action="append" if key in ("jam", "events") else "store",
             )
 
 
@@ -50,7 +55,7 @@ def flags(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def warn_of_process_flags(arguments: argparse.Namespace, reason: str) -> None:
     """For a command that starts no radios as processes."""
-    for key in ("channels", "timeout", "broker_port", "run_id"):
+    for key in ("channels", "timeout", "absent_after", "broker_port", "run_id"):
         if getattr(arguments, key, None):
             log.warning("--%s has no effect, since %s", key.replace("_", "-"), reason)
 

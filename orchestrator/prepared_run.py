@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from orchestrator import run_folder
 from orchestrator.options import Request
+from twinhop.engine.bulletins import Bulletin
 from twinhop.engine.dispatcher import Dispatcher
-from twinhop.engine.events import Event
 from twinhop.engine.refusals import with_remedies
 from twinhop.engine.traffic import Traffic, open_traffic
 from twinhop.errors import InputError, RunError
@@ -68,7 +68,7 @@ class PreparedRun:
         """Seconds between two events that tell the slot. Each wakes their reader."""
         self._bar: tqdm[Never] | None = None
 
-    def tell(self, event: Event) -> None:
+    def tell(self, event: Bulletin) -> None:
         if self._events:
             self._results.flush()
             self._results.buffer.write(typed_json.encode(event) + b"\n")
@@ -78,7 +78,7 @@ class PreparedRun:
         tally = self.dispatcher
         if (now := time.monotonic()) >= self._next_event:
             self._next_event = now + self.events_pause
-            self.tell(Event(slot=tally.arrived))
+            self.tell(Bulletin(slot=tally.arrived))
         if self._events and streams.output_error():
             raise RunError("the program that started this run has gone")
         if self.out:
@@ -110,7 +110,7 @@ class PreparedRun:
             raise RunError(f"cannot keep the report: {faults.ending(error)}") from None
         finally:
             self.close()
-            self.tell(Event(report=report))
+            self.tell(Bulletin(report=report))
             if not self._events:
                 print(report.to_json() if self._request.json else summary(report), file=self._results, flush=True)
 

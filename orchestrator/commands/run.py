@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="RELAY=OUT,IN[,PAD]",
         help="let an outside program be a relay; repeatable",
     )
-    parser.add_argument("--events", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--events", dest="bulletins", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--events-pause", type=float, default=0, help=argparse.SUPPRESS)
 
 
@@ -60,7 +60,7 @@ def execute(arguments: argparse.Namespace) -> None:
     run_id = arguments.run_id and read_run_id(arguments.run_id)
     if request.in_process and arguments.fork_server:
         arguments.fork_server.close()
-    with prepare_run(request, arguments.events) as run:
+    with prepare_run(request, arguments.bulletins) as run:
         if request.in_process:
             options.warn_of_process_flags(arguments, "this run stays in one process")
         run.events_pause = arguments.events_pause

@@ -10,8 +10,8 @@ PROGRAMS = {"nodes", "channel", "orchestrator"}
 LAYERS = [
     {"errors", "version"},
     {"host"},
-    {"model", "results", "tables"},
-    {"kernels", "theory"},
+    {"model", "tables"},
+    {"kernels", "results", "theory"},
     {"lattice"},
     {"schemes"},
     {"modem"},

@@ -11,12 +11,13 @@ from twinhop.errors import RunError
 from twinhop.kernels import randomness
 from twinhop.kernels.blocks import PowerMeter, mix
 from twinhop.model.chain import Chain
+from twinhop.model.events import Event, Script
 from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
 from twinhop.model.tuning import Tuning
 from twinhop.settings.real_air import RealAir, measured_responses
 from twinhop.settings.response_file import Measured
-from twinhop.settings.scenario import Scenario
+from twinhop.settings.scenario import Scenario, events_of
 
 JAM_OVER_SIGNAL = 100
 _FAINTEST_LEAK = 1e-4  # received power, over the noise, below which a distant stage is left out
@@ -49,17 +50,19 @@ class Conditions(Struct, frozen=True):
     carrier_hz: float | None = None
     real_air: RealAir | None = None
     responses: tuple[Measured, ...] = ()
+    events: tuple[Event, ...] = ()
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Conditions":
-        given = [getattr(scenario, name) for name in cls.__struct_fields__ if name != "responses"]
-        return cls(*given, measured_responses(scenario.real_air).found if scenario.real_air else ())  # type: ignore[call-arg]
+        given = {name: getattr(scenario, name) for name in cls.__struct_fields__ if name not in ("responses", "events")}
+        responses = measured_responses(scenario.real_air).found if scenario.real_air else ()
+        return cls(**given, responses=responses, events=events_of(scenario))
 
 
 class Medium:
     def __init__(self, conditions: Conditions) -> None:
         self._conditions, self._chain = conditions, conditions.chain
-        self.schedule = Schedule(self._chain.stages)
+        self.schedule, self.script = Schedule(self._chain.stages), Script(conditions.events)
         self.links = {receiver: self._links(receiver) for receiver in range(1, self._chain.stages + 2)}
         """For each receiving position, the gain from every position that it hears."""
         self._noise = {receiver: randomness.Stream(conditions.seed, "noise", receiver) for receiver in self.links}
@@ -116,6 +119,9 @@ class Medium:
     def hear(self, receiver: int, slot: int, blocks: Blocks) -> Block:
         truth = self._conditions
         heard = self._with_noise(receiver, slot, blocks)
+        if self.script.events and (raised := self.script.noise_db(self.schedule.listener(receiver, slot), slot)):
+            more = randomness.gaussian(truth.slot_samples, truth.seed, "raised noise", receiver, slot)
+            heard += np.float32(math.sqrt(10 ** (raised / 10) - 1)) * more
         if truth.jams and (self.schedule.listener(receiver, slot), slot) in truth.jams:
             level = JAM_OVER_SIGNAL * (1 + self._chain.snr * sum(abs(g) ** 2 for g in self.links[receiver].values()))
             heard += np.float32(math.sqrt(level)) * randomness.gaussian(
@@ -123,12 +129,16 @@ class Medium:
             )
         return heard
 
-    def _senders(self, receiver: int, slot: int, blocks: Blocks) -> list[tuple[int, complex, Block]]:
-        """Each position that is heard, with its gain in this slot."""
+    def _senders(self, receiver: int, slot: int, blocks: Blocks, late: int = 0) -> list[tuple[int, complex, Block]]:
+        """Each position that is heard, with its gain in this slot. Its echoes are heard so many slots `late`."""
         truth, heard = self._conditions, []
         for sender, gain in self.links[receiver].items():
             if (block := blocks[sender]) is None or not gain:
                 continue
+            if self.script.events:
+                if not self.script.sends(name := self.schedule.transmitter(sender, slot), slot):
+                    continue
+                gain *= 10 ** (self.script.gain_db(name, self.schedule.listener(receiver, slot + late), slot) / 20)
             if truth.fading:
                 scatter = complex(randomness.gaussian(1, truth.seed, "fading", receiver, sender, slot)[0])
                 gain *= math.sqrt(1 - truth.fading) + math.sqrt(truth.fading) * scatter

@@ -95,7 +95,7 @@ class RealMedium(Medium):
         early, (last_slot, last_blocks) = self.crystals[listener].early(slot), self._earlier.get(receiver, (-1, {}))
         self._earlier[receiver] = slot, {sender: blocks[sender] for sender in self.links[receiver]}
         for sent_in, sent in [(slot, blocks), *[(last_slot, last_blocks)] * (last_slot == slot - 1)]:
-            for sender, gain, block in self._senders(receiver, sent_in, sent):
+            for sender, gain, block in self._senders(receiver, sent_in, sent, slot - sent_in):
                 if (name := self.schedule.transmitter(sender, sent_in)) == listener:
                     continue
                 pair, lags = frozenset((listener, name)), early - self.crystals[name].early(slot)

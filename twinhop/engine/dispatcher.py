@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from twinhop.engine.traffic import Parcel, Traffic
 from twinhop.errors import RunError
+from twinhop.model.events import Script
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import WINDOW
 from twinhop.planning.offers import noted
@@ -17,8 +18,9 @@ from twinhop.planning.timeline import Timeline
 from twinhop.results import hops, intervals
 from twinhop.results.latency import in_milliseconds, latency
 from twinhop.results.report import FORMAT, Report
+from twinhop.results.windows import SOUNDING, Restart, Windows
 from twinhop.settings import values
-from twinhop.settings.scenario import Scenario
+from twinhop.settings.scenario import Scenario, events_of
 from twinhop.theory.bounds import successive_bound
 from twinhop.version import VERSION
 
@@ -36,18 +38,22 @@ class Dispatcher:
 
     def __init__(self, scenario: Scenario, plan: Plan, traffic: Traffic) -> None:
         self._scenario, self._traffic = scenario, traffic
-        self.timeline, self._planned = Timeline(scenario, plan), PlannedRates()
+        self.script = Script(events_of(scenario))
+        self.is_steered = False
+        """Whether an event has come during the run. Then another may, so the run waits out any outage."""
+        self.timeline, self._planned = Timeline(scenario, plan, self.script.works), PlannedRates()
+        self.windows, self.restarts = Windows(plan.slot_samples), list[Restart]()
         self._stages = plan.chain.stages
         self.granted = self.arrived = self.messages = self.bytes_delivered = 0
         self.finished = False
         self.lost: list[int] = []
         self._lost_slots: list[int] = []
-        self._wrong = self._needed = self._last_success = 0
+        self._wrong = self._needed = self._last_success = self._decided = 0
         self._in_flight: dict[int, Parcel] = {}
         self._unsettled: deque[tuple[int, Parcel, bytes | None]] = deque()
         self._digest = hashlib.sha256()
         self._latencies = Counter[int]()
-        self._last_hop: dict[int, hops.Tally] = {}
+        self.last_hop: dict[int, hops.Tally] = {}
         self._sending = range(0)
         """The slots from the first message's leaving to the last one's, and the rest that it earns, if any."""
 
@@ -59,12 +65,22 @@ class Dispatcher:
     def open_ended(self) -> bool:
         return self._traffic.open_ended
 
+    @property
+    def first_free_slot(self) -> int:
+        """Nothing has been decided for it yet, so an event may begin in it."""
+        return self._decided + 1
+
+    def _awaits_events(self, slot: int) -> bool:
+        """Whether what goes wrong in this slot may be due to an event, or be mended by one."""
+        return self.is_steered or (bool(self.script.events) and slot <= self.script.last_slot + PATIENCE)
+
     def grants(self, through: float = math.inf) -> Iterator[tuple[int, bytes | None]]:
         """The slots that can be decided now, each with the source's payload, if it has one."""
         while not self.finished and self.granted < self.arrived + WINDOW and self.granted < through:
             slot = self.granted + 1
-            if not self.timeline.is_decided(slot, self._needed):
+            if not self.timeline.is_decided(slot, self._needed, self._awaits_events(slot)):
                 return
+            self._decided = slot
             # After a rest comes a free origin; fill it now, so that no slot is granted for nothing.
             origin = self.timeline.next_origin(slot)
             if origin is not None and origin not in self._in_flight and not self._fill(slot, origin):
@@ -96,11 +112,17 @@ class Dispatcher:
     def deliver(self, payload: bytes | None, reading: hops.Reading | None = None) -> None:
         """Take the destination's outcome for the next slot, `arrived + 1`."""
         self.arrived += 1
-        hops.count(self._last_hop, self._stages + 1, reading)
-        if (parcel := self._in_flight.pop(origin := self.arrived - self._stages, None)) is None:
-            return
-        self.messages += 1
-        plan = self.timeline.at(self.arrived)
+        plan, delivered, lost = self.timeline.at(self.arrived), self.bytes_delivered, len(self.lost)
+        hops.count(self.last_hop, self._stages + 1, reading)
+        if (parcel := self._in_flight.pop(self.arrived - self._stages, None)) is not None:
+            self._count(plan, parcel, payload)
+        scheme, baseline = (SOUNDING, None) if plan.is_sounding else (plan.scheme, plan.half_duplex_rate)
+        self.windows.count(self.arrived, self.bytes_delivered - delivered, len(self.lost) - lost, scheme, baseline)
+        if len(self.lost) > lost:
+            self._require_hope(plan)
+
+    def _count(self, plan: Plan, parcel: Parcel, payload: bytes | None) -> None:
+        self.messages, origin = self.messages + 1, self.arrived - self._stages
         self._sending = range(self._sending.start or origin, origin + 1 + plan.is_silent(origin + 1))
         self._planned.count(plan, self.timeline.pauses.pop(plan.first_slot, 0))
         payload = payload if payload and len(payload) == len(parcel.payload) else None
@@ -116,11 +138,16 @@ class Dispatcher:
             return
         self.lost.append(self.messages)
         self._lost_slots.append(self.arrived)
+
+    def _require_hope(self, plan: Plan) -> None:
         patience = PATIENCE + 4 * self._stages + len(self._scenario.jam) * (plan.design.reach + 1)
-        if self._traffic.must_arrive and self.arrived - self._last_success > patience:
+        is_hopeless = self.arrived - self._last_success > patience and not self._awaits_events(self.arrived)
+        if self._traffic.must_arrive and is_hopeless:
             raise RunError(
                 f"the file cannot get through: nothing arrived in slots {self._last_success + 1} to {self.arrived}, "
                 f"so {plan.rate:.3f} bits per sample is more than this chain carries"
+                + " after its last event"
+                * bool(self.script.events)
             )
 
     def report(
@@ -131,7 +158,7 @@ class Dispatcher:
         plan, rates = self._planned.last or first, self._planned.mean(first, self.arrived - first.first_origin + 1)
         design = noted(plan.design, before=f"the last of {self._planned.plans} plans" * (self._planned.plans > 1))
         low, high = intervals.loss_interval(self.lost, self.messages, max(self._planned.reach, design.reach))
-        figures = hops.figures(plan.planned_margins_db or [None] * (self._stages + 1), {**relays, **self._last_hop})
+        figures = hops.figures(plan.planned_margins_db or [None] * (self._stages + 1), {**relays, **self.last_hop})
         goodput = 8 * self.bytes_delivered / (self.arrived * plan.slot_samples) if self.arrived else 0.0
         delivered = 8 * self.bytes_delivered / (len(self._sending) * plan.slot_samples) if self._sending else 0.0
         in_slots, hertz = latency(self._latencies), scenario.sample_rate_hz
@@ -180,4 +207,7 @@ class Dispatcher:
             delivered_rate=delivered,
             delivered_mbps=hertz and delivered * hertz / 1e6,
             half_duplex_boosted_rate=rates.half_duplex_boosted,
+            events=[event.written() for event in self.script.through(self.arrived)],
+            restarts=list(self.restarts),
+            windows=self.windows.all(),
         )

@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from twinhop import schemes
-from twinhop.engine.events import Event
+from twinhop.engine.bulletins import Bulletin
 from twinhop.errors import BAD_INPUT, INTERRUPTED, InputError, RunError, UnknownKey
 from twinhop.host import children, typed_json
 from twinhop.kernels.cache import warn_without_fma
@@ -50,7 +50,7 @@ class RunningChain:
         assert self._process.stdout
         try:
             async for line in self._process.stdout:
-                event = typed_json.decode(line, Event)
+                event = typed_json.decode(line, Bulletin)
                 self.broker, self.run_id = event.broker or self.broker, event.run_id or self.run_id
                 self.slot = self.slot if event.slot is None else event.slot
                 self.pids |= event.pids

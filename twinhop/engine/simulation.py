@@ -38,20 +38,23 @@ class Loop:
 
     def step(self, slot: int, payload: bytes | None) -> bytes | None:
         """Play one slot, and return what the destination delivers in it."""
-        medium, schedule = self.medium, self.medium.schedule
+        medium, schedule, script = self.medium, self.medium.schedule, self.medium.script
         blocks = self._blocks | {0: self.radios[SOURCE].send(slot, payload)}
         for position, block in blocks.items():
-            name = schedule.transmitter(position, slot)
+            if not script.sends(name := schedule.transmitter(position, slot), slot):
+                continue
             medium.meter(name, medium.admit(name, slot, block))
             hops.count(self.tallies, position, self.radios[name].take_reading())
             if self.recorder:
                 self.recorder.add(name, "tx", slot, block)
         for position in medium.links:
             name, heard = schedule.listener(position, slot), medium.hear(position, slot, blocks)
-            if self.recorder:
+            if self.recorder and script.is_on(name, slot):
                 self.recorder.add(name, "rx", slot, heard)
+            if (works := script.works(name, slot)) and script.starts_afresh(name, slot):
+                self.radios[name].restart()
             if name != DESTINATION:
-                self._blocks[position] = self.radios[name].relay(slot, heard)
+                self._blocks[position] = self.radios[name].relay(slot, heard) if works else None
         return self.radios[DESTINATION].receive(slot, heard)
 
     def follow(self, timeline: Timeline, slot: int, payload: bytes | None) -> bytes | None:
@@ -66,7 +69,7 @@ class Loop:
                     radio.adopt(news)
         delivered = self.step(slot, payload)
         for name in (self.medium.schedule.listener(position, slot) for position in self.medium.links):
-            if report := self.radios[name].take_report(slot):
+            if self.medium.script.works(name, slot) and (report := self.radios[name].take_report(slot)):
                 timeline.hear(name, report)
         return delivered
 
@@ -80,7 +83,7 @@ def run_in_process(
 ) -> Report:
     """Whatever ends the run early carries the partial report as its `report`."""
     loop = Loop(scenario, plan, token)
-    started = ended = time.perf_counter()
+    started = ended = due = time.perf_counter()
 
     def report(failure: str | None) -> Report:
         return dispatcher.report(loop.medium.tx_power(), loop.tallies, ended - started, failure)
@@ -94,6 +97,9 @@ def run_in_process(
                 ended = time.perf_counter()
                 dispatcher.deliver(delivered, loop.radios[DESTINATION].take_reading())
             on_slot(report)
+            if scenario.pace:
+                time.sleep(max(0, due + 1 / scenario.pace - time.perf_counter()))
+                due = time.perf_counter()
         with interrupts.held():
             if loop.recorder:
                 loop.recorder.close(dispatcher.arrived, partial=False)

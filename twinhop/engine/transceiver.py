@@ -24,15 +24,23 @@ class Transceiver:
     def __init__(self, plan: Plan, name: str, has_scheme: bool = True) -> None:
         self.name, self._has_scheme = name, has_scheme
         self._position = Schedule(plan.chain.stages).positions[name]
-        self._modem = Modem(plan, name) if plan.air else None
+        self._start([plan])
+        if plan.is_sounding and has_scheme:
+            load_kernels_for(plan.block)
+
+    def _start(self, plans: list[Plan]) -> None:
+        self._modem = Modem(plans[0], self.name) if plans[0].air else None
         self._plans: dict[int, tuple[Plan, Radio | None]] = {}  # by their first slots
         self._reading: Reading | None = None
         self._round, self._outcomes = Tally(), list[tuple[int, bool]]()
         self._decodings: dict[int, list[Decoding]] = {}
-        self.adopt(plan)
-        self._bare = None if plan.air else self._at(1)[1]  # on ideal air there is one plan, and nothing beneath it
-        if plan.is_sounding and has_scheme:
-            load_kernels_for(plan.block)
+        for plan in plans:
+            self.adopt(plan)
+        self._bare = None if self._modem else self._at(1)[1]  # on ideal air there is one plan, and nothing beneath it
+
+    def restart(self) -> None:
+        """Forget all but the plans, and so be as a new process would."""
+        self._start([plan for plan, _ in self._plans.values()])
 
     def adopt(self, plan: Plan) -> None:
         """A repeat changes nothing."""

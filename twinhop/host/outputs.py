@@ -20,11 +20,13 @@ class Kind(NamedTuple):
     start: bytes  # how the file begins
 
 
-SCENARIO = Kind(r"scenario\.toml", rb"format = \d+\n(?=(?s:.*)\nback_leakage = )(\w+ = [^\n]*\n|    [^\n]*,\n|\]\n)*\Z")
+_SAVED = rb"format = \d+\n(?=(?s:.*)\nback_leakage = )(\w+ = [^\n]*\n|    [^\n]*,\n|\]\n|\n\[\[events\]\]\n)*\Z"
+SCENARIO = Kind(r"scenario\.toml", _SAVED)
 PAGE = Kind(r"report\.html", rb"(?s:.{,400})<title>Twinhop: ")
 REPORTS = (
     Kind(r"report(\.partial)?\.json", rb'\{\s*"format": ?\d+,\s*"version": ?"[^"]*",\s*"scheme"'),
     Kind(rf"logs/({_RADIO}|channel[0-9]*|orchestrator)\.log", rb"\Z|\d{4}-\d\d-\d\d [\d:,]+ \w+: "),
+    Kind(r"scenario\.steered\.toml", _SAVED),
     PAGE,
 )
 RECORDINGS = (Kind(f"{_TRACK}-meta", rb'(?s:.{,2000})"twinhop:format"'), Kind(f"{_TRACK}-data", b""))

@@ -9,6 +9,8 @@ from msgspec import Struct, structs
 
 from twinhop.errors import InputError
 
+MOST_SNR_DB = 60  # complex64 samples have 24 bits, and the noise must stay well above the last one
+
 
 class Chain(Struct, frozen=True):
     """K stages between a source and a destination.

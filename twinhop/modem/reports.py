@@ -38,6 +38,7 @@ class LinkReport(Struct, frozen=True):
     turns: tuple[float, ...] = ()  # the radians from each to the next
     motion: float = 0  # the share of its power by which its shape changes in two slots
     sounded: Sounded | None = None
+    noise: float = 1  # all that its pilots leave unexplained, over the listener's noise at the sounding
 
 
 class Correction(Struct, frozen=True):

@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
+from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,11 +34,12 @@ from twinhop.modem.responses import (
 from twinhop.modem.waveform import Waveform
 
 _SILENT_SLOTS, PERIOD = 2, 4
+ABSENT = Response(-24, bytes(8 * 96), bytes(96))
+"""Of a sender that is not heard. Its window of delays is the usual one, so that a tracker can see it return."""
 _JAMMED = 20  # a slot's power over the usual
 _WIDENING, _WIDENED = 32, 3e-3  # half samples either side of each path, and the share of its power to expect there
 _LATEST = 1280  # half samples
 _MOST_TAPS = 66_000  # of all links together, since a plan must fit in one frame
-_ABSENT = Response(-24, bytes(8 * 96), bytes(96))
 _SETTLED = 0.008  # radians in half a symbol; a frequency error of so much adds noise 47 dB below the signal
 _SIGNIFICANT = 3  # a change counts if its power is so many times what the noise explains
 
@@ -117,7 +119,7 @@ def _measure(
     slots, samples = np.array(list(heard)), np.array(list(heard.values()))
     if (frequency := rough_frequency(shape, sender, samples)) is None:
         floors = _by_band(squared(spectra_at(shape, samples, 0)).mean(axis=0)[shape.used])
-        return _ABSENT, [], 0, Sounded(0, floors)
+        return ABSENT, [], 0, Sounded(0, floors)
     frequency += _Measurement(shape, sender, samples[-1:], frequency, latest).turns_within()[0] / (shape.size / 2)
     link = _Measurement(shape, sender, samples, frequency, latest)
     if abs((turns := link.turns_within()).mean()) > _SETTLED:
@@ -174,5 +176,6 @@ class Sounder:
             }
             if sender is not None and len(usable) >= 3:
                 response, levels, motion, sounded = _measure(self._shape, sender, usable, self._latest)
-                links.append(LinkReport(parity, sender == self._receiver, response, tuple(levels), (), motion, sounded))
+                is_sibling, noise = sender == self._receiver, fmean(sounded.floors)
+                links.append(LinkReport(parity, is_sibling, response, tuple(levels), (), motion, sounded, noise))
         return scale, links

@@ -114,4 +114,5 @@ class Tracker:
         levels, turns, motions = self._levels, self._turns, self._motions
         self._levels, self._turns, self._motions = [], [], []
         response = with_taps(self.planned, self.gain * self.taps)
-        return LinkReport(parity, is_sibling, response, tuple(levels), tuple(turns), fmean(motions or [0]))
+        motion = fmean(motions or [0])
+        return LinkReport(parity, is_sibling, response, tuple(levels), tuple(turns), motion, noise=self.noise)

@@ -59,7 +59,7 @@ class AirOffers:
         """Over the path whose worst hop is the better."""
         alone, receivers = self._outlook.alone(), range(1, self._brief.chain.stages + 2)
         errors = [[alone.errors[parity_on_path(path, k)][k - 1] for k in receivers] for path in PATHS]
-        path = min(PATHS, key=lambda path: max(errors[path]))
+        path = min(PATHS, key=lambda path: (path in self._outlook.model.survey.broken_paths, max(errors[path])))
         chains, air = self._seen(self._outlook.on_path(alone, path), [errors[path]] * 2, path)
         return own_design(schemes.HALF_DUPLEX, chains[0], air)
 

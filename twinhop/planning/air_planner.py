@@ -1,24 +1,24 @@
 """Link adaptation on real air: when a plan no longer fits the radios' reports, and what replaces it."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 from msgspec import structs
 
 from twinhop import schemes, theory
 from twinhop.errors import InputError, NoRate
-from twinhop.model.air_plan import AirPlan, parity_on_path
+from twinhop.model.air_plan import PATHS, AirPlan, parity_on_path
 from twinhop.model.plan import CHECK_BYTES, Design, Plan
 from twinhop.model.schedule import DESTINATION
-from twinhop.modem.reports import Decoding, RadioReport
+from twinhop.modem.reports import Decoding
 from twinhop.planning.air_offers import AirOffers
 from twinhop.planning.allowance import Allowance
 from twinhop.planning.hop_errors import HopErrors
 from twinhop.planning.layout import Outlook
 from twinhop.planning.lessons import Lessons, mostly, style_of
-from twinhop.planning.offers import BOOST, Baselines, Brief, choose
-from twinhop.planning.survey import Key, Survey
+from twinhop.planning.offers import BOOST, Baselines, Brief, choose, noted
+from twinhop.planning.reported_links import Key, Reports, path_of
+from twinhop.planning.survey import Survey
 from twinhop.schemes import af
 from twinhop.schemes.stages import stage_of
 
@@ -29,7 +29,7 @@ _ROUNDS_BETWEEN_TRIALS, _WORTH_A_CHANGE = 4, 1.06  # of other ways to run the ch
 _FAILING_ROUNDS = 2  # that lose most of their messages, before the links are sounded again
 _MOST_PREFERENCE = 0.08  # for half duplex on fading links, where a forecast that fails costs pairs more messages
 _LEAST_DRIFT = 1e-3
-Reports = Mapping[str, RadioReport]
+_LOPSIDED = 10  # one path's SNR over the other's, from which a scheme without a rate falls back on half duplex
 
 
 def sounding_plan(brief: Brief, slot_samples: int, first_slot: int = 1) -> Plan:
@@ -179,11 +179,8 @@ class AirPlanner:
         maker = AirOffers(brief, outlook, air)
         louder = AirOffers(brief, Outlook(self._model(first_slot, until, self.survey.louder(BOOST))), air)
         baselines = Baselines(maker.half_duplex(), louder.half_duplex())
-        offers = [] if brief.scheme == schemes.HALF_DUPLEX else list(maker.of_the_scheme())
-        safest = baselines.same_power._replace(preference=1 + min(_MOST_PREFERENCE, model.allowance.swing))
-        offers += [safest] * (brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO))
         try:
-            plan = choose(brief, offers, baselines)
+            plan = self._choice(maker, baselines, 1 + min(_MOST_PREFERENCE, model.allowance.swing))
         except InputError as error:
             error.args = (f"on the air that the radios measured, {error}",)
             if isinstance(error, NoRate):
@@ -191,6 +188,29 @@ class AirPlanner:
                 error.limit_rate = error.limit_rate and error.limit_rate * brief.goal.block / air.slot_samples
             raise
         return plan, maker.kinds[plan.air]
+
+    def _choice(self, maker: AirOffers, baselines: Baselines, preference: float) -> Plan:
+        """Whatever the scheme, a chain with only one path left carries on over that at half duplex."""
+        brief = self.brief
+        if len(self.survey.broken_paths) == len(PATHS):
+            raise NoRate("neither the a relays nor the b relays make a whole path")
+        if not self.survey.broken_paths:
+            offers = [] if brief.scheme == schemes.HALF_DUPLEX else list(maker.of_the_scheme())
+            if brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO):
+                offers.append(baselines.same_power._replace(preference=preference))
+            try:
+                return choose(brief, offers, baselines)
+            except NoRate:
+                if not (self._styles and self._is_lopsided()):  # at the start, that is a refusal
+                    raise
+        plan = choose(brief._replace(scheme=schemes.HALF_DUPLEX), [baselines.same_power], baselines)
+        why = f"only the {'ab'[_air(plan).path]} relays make a whole path"
+        return structs.replace(plan, design=noted(plan.design, before=why))
+
+    def _is_lopsided(self) -> bool:
+        hops = [key for key in self.survey.links if not key.is_sibling]
+        snrs = [min(self.survey.snr(key) for key in hops if path_of(key) == path) for path in PATHS]
+        return max(snrs) > _LOPSIDED * min(snrs)
 
     def _adopted(self, plan: Plan, kinds: tuple[str, ...], lead_in: int) -> Plan:
         air, self._kinds = _air(plan), kinds

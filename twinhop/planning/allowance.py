@@ -15,7 +15,8 @@ import numpy as np
 
 from twinhop.modem.basis import basis_of
 from twinhop.planning.fading import deep_fade
-from twinhop.planning.survey import PILOT_NOISE, Key, Survey, cascade
+from twinhop.planning.reported_links import Key
+from twinhop.planning.survey import PILOT_NOISE, Survey, cascade
 from twinhop.schemes.coded import REST_EVERY
 
 HALF_DUPLEX, UNKNOWN_KIND = "hd", "any"

@@ -12,7 +12,8 @@ from twinhop.modem.reports import BANDS
 from twinhop.modem.responses import Powers, grid, mean_power, squared
 from twinhop.planning.allowance import Allowance, Spot
 from twinhop.planning.lessons import Lessons, style_of
-from twinhop.planning.survey import Key, Survey
+from twinhop.planning.reported_links import Key
+from twinhop.planning.survey import Survey
 
 _FINE = 1024  # points to the sample rate
 _LOUD = 100  # a link so much stronger leaves only those errors that no fade makes worse

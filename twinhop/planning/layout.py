@@ -17,10 +17,11 @@ from twinhop.planning import grouping
 from twinhop.planning.allowance import HALF_DUPLEX, UNKNOWN_KIND, Spot
 from twinhop.planning.grouping import Grouping, Heard, Option, Shaped
 from twinhop.planning.hop_errors import HopErrors
-from twinhop.planning.survey import Key
+from twinhop.planning.reported_links import Key
 
 _COARSE = 128  # points to the sample rate, for the search
 _HARMLESS = 0.003  # the share that an idle relay's pilots may add to its sibling's noise
+_UNMEASURED = 0.03  # the pilots' amplitude for a relay that was off, and may come back loud and out of tune
 _INAUDIBLE = 0.02  # a sibling's power over the noise, below which it is not worth passing on
 _NEW_LOCK = 1.15  # a lock takes some slots to settle, so it must promise so much less error
 _STALE = 10  # a lone sender's spectrum is flattened once a link's shape drifts by the inverse of this
@@ -108,6 +109,8 @@ class Outlook:
     def _harmless_level(self, parity: int, stage: int) -> float:
         """Pilots have subcarriers of their own, but the sender's distortion and its phase noise spread over all."""
         survey, shape = self._survey, self._survey.shape
+        if not survey.has_reported(parity, stage):
+            return _UNMEASURED
         sibling, noise = Key(parity, stage, True), survey.noise(parity, stage, with_sibling=False)
         pilots = survey.power(sibling) * shape.overhead_energy / (shape.block + shape.overhead_energy)
         return min(1, math.sqrt(_HARMLESS * noise / (pilots * (survey.distortion + 3 * survey.smear) + TINY)))

@@ -15,11 +15,11 @@ from twinhop.errors import InputError, NoRate, RunError, SchemeError
 from twinhop.host import typed_json
 from twinhop.kernels import randomness
 from twinhop.model.air_plan import AirPlan
-from twinhop.model.chain import Chain
+from twinhop.model.chain import MOST_SNR_DB, Chain
 from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
 from twinhop.planning.spare_margin import least_snr_db
 from twinhop.schemes.coded import CodedScheme
-from twinhop.settings.scenario import MOST_SNR_DB, Scenario
+from twinhop.settings.scenario import Scenario
 
 BOOST = 2  # half duplex sends half of the time, so at twice the power it spends the same energy
 MOST_DETAILS_BYTES = 200_000  # a plan must fit in one control message

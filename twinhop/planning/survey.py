@@ -13,11 +13,12 @@ from twinhop.model.air_plan import AirPlan, Response, depth_of
 from twinhop.model.frame import PILOTS
 from twinhop.model.schedule import Schedule
 from twinhop.modem.basis import basis_of
-from twinhop.modem.reports import BANDS, ROUND_SLOTS, Correction, LinkReport, RadioReport, Sounded, level_of
+from twinhop.modem.reports import BANDS, ROUND_SLOTS, Correction, RadioReport, level_of
 from twinhop.modem.responses import TINY, Powers, grid, grid_for, mean_power, squared, taps_of, with_taps
 from twinhop.modem.sounding import PERIOD
 from twinhop.modem.waveform import PILOT_POWER, Waveform
 from twinhop.planning.fading import Fading
+from twinhop.planning.reported_links import Key, SoundedLinks, by_link, path_of
 
 PILOT_NOISE = 1 / (PILOTS * PILOT_POWER)
 """The error of a link's gain in one slot, over the noise of one subcarrier."""
@@ -26,16 +27,6 @@ _STRONG = 5  # a link's power over the noise, from which it tells of the hardwar
 _SLOW_LOOPS = 0.06  # the share of one slot's noise that a tracker keeps on still air
 _SUDDEN = 5  # a wobble that differs so many times from the last is a change, and no matter of chance
 _MEMORY = 0.75  # of the wobble and the motion, from one round to the next
-
-
-class Key(NamedTuple):
-    parity: int  # of the slots in which the link is heard
-    receiver: int
-    is_sibling: bool
-
-    @property
-    def sender(self) -> int:
-        return self.receiver - 1 + self.is_sibling
 
 
 class Link(NamedTuple):
@@ -49,9 +40,6 @@ class Link(NamedTuple):
         return Link(response, seen, factor * self.leak)
 
 
-SoundedLinks = Mapping[Key, tuple[LinkReport, Sounded]]
-
-
 @lru_cache(maxsize=512)
 def _power(shape: Waveform, response: Response) -> float:
     return mean_power(grid(shape, 128).of(response))
@@ -60,22 +48,6 @@ def _power(shape: Waveform, response: Response) -> float:
 def cascade(depth: int) -> float:
     """By which the variance of a lock's phase grows behind so many others, each of which passes its errors on."""
     return (1 + 0.45 * depth) * math.exp(0.13 * max(0, depth - 7))
-
-
-def by_link(schedule: Schedule, reports: Mapping[str, RadioReport]) -> dict[Key, LinkReport]:
-    return {
-        Key(link.parity % 2, position, link.is_sibling): link
-        for name, position in schedule.positions.items()
-        if name in reports
-        for link in reports[name].links
-    }
-
-
-def sounded_links(schedule: Schedule, reports: Mapping[str, RadioReport]) -> SoundedLinks | None:
-    """None if a link or the noise was not measured, as when a listener was restarted or jammed."""
-    found = {key: (link, link.sounded) for key, link in by_link(schedule, reports).items() if link.sounded}
-    is_whole = len(found) == 4 * (schedule.stages + 1) and all(fmean(each.floors) > 0.5 for _, each in found.values())
-    return found if is_whole else None
 
 
 def _last(series: tuple[float, ...], count: int, otherwise: float) -> Powers:
@@ -90,7 +62,10 @@ class Survey:
         """From a sounding."""
         self.shape, self.stages, self._schedule = shape, schedule.stages, schedule
         self.slot = max(report.slot for report in reports.values())
-        self.scales = {name: report.scale for name, report in reports.items()}
+        self.scales = dict.fromkeys(schedule.positions, 1.0) | {name: each.scale for name, each in reports.items()}
+        self.reporters = frozenset(reports)
+        self.unheard = frozenset(key for key, (link, _) in found.items() if not link.levels)
+        self.broken_paths = frozenset(path_of(key) for key in self.unheard if not key.is_sibling)
         self.corrections: dict[str, Correction] = {}
         powers = {key: self._by_band(link.response) for key, (link, _) in found.items()}
         strong = [key for key in found if powers[key].mean() >= min(_STRONG, max(map(np.mean, powers.values())))]
@@ -115,6 +90,8 @@ class Survey:
         """Whether the last round had far more wobble than those before."""
         self.fading = Fading(len(self.links))
         levels = np.array([_last(found[key][0].levels, 4, 0) for key in self.links])
+        self.recent_levels = levels
+        """A row for each link, without the senders' corrections: in the sounding, or since the report before."""
         noises = [self._level_noise(key) / (PILOT_NOISE * shape.used.size) for key in self.links]
         slow_noises = self._shape_noises() / (_SLOW_LOOPS * PILOT_NOISE * shape.used.size)
         self.fading.add(self.slot - 1.5 - PERIOD * np.arange(4)[::-1], levels, np.array(noises), slow_noises, 1)
@@ -164,6 +141,9 @@ class Survey:
         survey.links = {key: link.louder(factor) for key, link in self.links.items()}
         return survey
 
+    def has_reported(self, parity: int, sender: int) -> bool:
+        return self._schedule.transmitter(sender, parity) in self.reporters
+
     def correction(self, parity: int, sender: int) -> Correction | None:
         return self.corrections.get(self._schedule.transmitter(sender, parity))
 
@@ -177,6 +157,8 @@ class Survey:
         for key, row in self.rows.items():
             if not (report := found.get(key)) or report.response.spread != self.links[key].response.spread:
                 continue
+            if key in self.unheard and self.broken_paths:  # all that its tracker has is noise
+                continue
             correction = self.correction(key.parity, key.sender)
             response = self._without(correction, key.sender, report.response)
             self.links[key] = Link(response, report.response, self.links[key].leak, report.levels)
@@ -186,6 +168,7 @@ class Survey:
             noises[row] = self._level_noise(key) / air.hops[key.parity][key.sender].pilot_level ** 2
             if noises[row] < 2 * PILOT_NOISE / _STRONG and not (key.sender and air.hops[0][key.sender - 1].is_locked):
                 motions.append(report.motion)
+        self.recent_levels = np.c_[self.fading.latest, levels]
         self.fading.add(self.slot - 0.5 - 2.0 * np.arange(count)[::-1], levels, noises, self._shape_noises(), 4)
         self.motion += (1 - _MEMORY) * (fmean(motions or [self.motion]) - self.motion)
         self.is_shaken = False

@@ -4,7 +4,7 @@ One crystal drives a radio's carrier and its sample clock. So once the carriers 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from statistics import fmean
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.model.tuning import Trim, Tuning
 from twinhop.modem.reports import ROUND_SLOTS, SOUNDING_SLOTS, LinkReport, RadioReport
-from twinhop.planning.survey import Key, SoundedLinks, by_link
+from twinhop.planning.reported_links import Key, Reports, SoundedLinks, by_link
 
 _GAIN = 0.5
 _LEAST_COHERENCE = 0.6  # of a round's turns; random ones give about 0.2
@@ -27,18 +27,24 @@ class Tuner:
         # A carrier that is not far above the sample rate tells little of the crystal.
         self._per_radian = cycles_per_sample / (1 + cycles_per_sample**2) / math.tau
         self.latest = Tuning(1, dict.fromkeys(schedule.positions, Trim()))
-        self._arrivals: dict[Key, float] = {}  # each link's first delay in the first good sounding
+        self._arrivals: dict[Key, float] = {}  # each link's first delay in its first good sounding
+        self._trimmed, self._placed = set[str](), set[str]()  # the radios that any sounding has heard, and a good one
 
-    def _along_the_chain(self, by_hop: Mapping[Key, float]) -> dict[str, float]:
-        """For each radio, the sum over the hops from the source."""
-        sums = {SOURCE: 0.0}
-        for position in range(1, self._schedule.stages + 2):
-            found: dict[str, list[float]] = {}
-            for parity in (0, 1):
-                before = sums[self._schedule.transmitter(position - 1, parity)]
-                own = found.setdefault(self._schedule.listener(position, parity), [])
-                own.append(before + by_hop.get(Key(parity, position, False), 0))
-            sums |= {name: fmean(each) for name, each in found.items()}
+    def _along_the_chain(self, by_link: Mapping[Key, float]) -> dict[str, float]:
+        """For each radio that these links reach, the sum over the hops from the source.
+
+        A relay that does not hear the stage before it goes by its sibling.
+        """
+        schedule, sums = self._schedule, {SOURCE: 0.0}
+        for position in range(1, schedule.stages + 2):
+            for is_sibling in (False, True):
+                found: dict[str, list[float]] = {}
+                for key in (Key(parity, position, is_sibling) for parity in (0, 1)):
+                    if key in by_link and (sender := schedule.transmitter(key.sender, key.parity)) in sums:
+                        found.setdefault(schedule.listener(position, key.parity), []).append(
+                            sums[sender] + by_link[key]
+                        )
+                sums |= {name: fmean(each) for name, each in found.items() if name not in sums}
         return sums
 
     def _continued(self, first_slot: int) -> dict[str, Trim]:
@@ -49,6 +55,7 @@ class Tuner:
         }
 
     def _wanted_rates(self, frequencies: Mapping[Key, float], measured_in: float) -> dict[str, float]:
+        """Of the radios that were heard."""
         slots = max(0, measured_in - self.latest.first_slot)
         return {
             name: self.latest.trims[name].rate_after(slots) + self._per_radian * frequency
@@ -57,25 +64,24 @@ class Tuner:
 
     def after_sounding(self, links: SoundedLinks, first_slot: int) -> bool:
         """Whether the sounding holds. It does not if the clocks slid during it, or if slot boundaries move now."""
-        frequencies = {key: sounded.frequency for key, (_, sounded) in links.items()}
-        rates, trims = self._wanted_rates(frequencies, first_slot - SOUNDING_SLOTS / 2), self._continued(first_slot)
-        arrivals = {key: link.response.first / 2 for key, (link, _) in links.items() if link.levels}
-        slide = max(abs(rates[name] - trim.rate) for name, trim in trims.items()) * SOUNDING_SLOTS * self._samples
-        holds = slide < (_LEAST_SLIDE if self.latest.first_slot == 1 else _SPOILING_SLIDE)
+        heard = {key: link for key, (link, _) in links.items() if link.levels}
+        frequencies, trims = {key: links[key][1].frequency for key in heard}, self._continued(first_slot)
+        rates = self._wanted_rates(frequencies, first_slot - SOUNDING_SLOTS / 2)
+        slide = max(abs(rate - trims[name].rate) for name, rate in rates.items()) * SOUNDING_SLOTS * self._samples
+        holds = slide < (_SPOILING_SLIDE if self._trimmed >= rates.keys() else _LEAST_SLIDE)
+        self._trimmed |= rates.keys()
+        arrivals = {key: link.response.first / 2 for key, link in heard.items()}
+        drifts = self._along_the_chain(
+            {key: arrivals[key] - self._arrivals[key] for key in arrivals.keys() & self._arrivals}
+        )
         moves = dict.fromkeys(trims, 0.0)
-        if self._arrivals:
-            drifts = self._along_the_chain(
-                {key: arrivals[key] - self._arrivals[key] for key in arrivals.keys() & self._arrivals}
-            )
-            if max(map(abs, drifts.values())) > _MOST_DRIFT:
-                moves, holds = {name: -drift for name, drift in drifts.items()}, False
-        elif holds:
-            self._arrivals = arrivals
-        else:  # all radios began together, so this is what their clocks have lost since
-            moves = {
-                name: rates[name] * first_slot * self._samples - trim.gained - trim.boundary
-                for name, trim in trims.items()
-            }
+        if max(map(abs, drifts.values())) > _MOST_DRIFT:
+            moves, holds = moves | {name: -drift for name, drift in drifts.items()}, False
+        if holds:
+            self._arrivals, self._placed = arrivals | self._arrivals, self._placed | rates.keys()
+        for name in rates.keys() - self._placed:  # all radios began together, so this is what its clock has lost since
+            moves[name] = rates[name] * first_slot * self._samples - trims[name].gained - trims[name].boundary
+        rates = {name: trim.rate for name, trim in trims.items()} | rates
         stepped = {
             name: Trim(rates[name], rates[name], trim.gained, trim.boundary + moves[name])
             for name, trim in trims.items()
@@ -83,16 +89,18 @@ class Tuner:
         self.latest = Tuning(first_slot, stepped)
         return holds
 
-    def after_round(self, reports: Mapping[str, RadioReport], first_slot: int) -> None:
+    def after_round(self, reports: Reports, unheard: Collection[Key], first_slot: int) -> None:
         frequencies = {}
         for key, link in by_link(self._schedule, reports).items():
-            if link.turns and not key.is_sibling:
+            if link.turns and key not in unheard:
                 sender = reports.get(self._schedule.transmitter(key.sender, key.parity))
                 frequencies[key] = _frequency(link, sender) / (2 * self._samples)
         rates = self._wanted_rates(frequencies, max(report.slot for report in reports.values()) - ROUND_SLOTS / 2)
+        trims = self._continued(first_slot)
+        rates = {name: trim.final_rate for name, trim in trims.items()} | rates
         slewing = {
             name: Trim(trim.rate, trim.final_rate + _GAIN * (rates[name] - trim.final_rate), trim.gained, trim.boundary)
-            for name, trim in self._continued(first_slot).items()
+            for name, trim in trims.items()
         }
         self.latest = Tuning(first_slot, slewing)
 

@@ -1,9 +1,12 @@
 """The fields of a run's report. docs/reports.md defines each."""
 
+from typing import Any
+
 import msgspec
 
 from twinhop.results.hops import HopFigures
 from twinhop.results.latency import Latency, Milliseconds
+from twinhop.results.windows import Restart, Window
 
 
 class ReportFields(msgspec.Struct, frozen=True, kw_only=True):
@@ -53,3 +56,6 @@ class ReportFields(msgspec.Struct, frozen=True, kw_only=True):
     delivered_rate: float | None = None
     delivered_mbps: float | None = None
     half_duplex_boosted_rate: float | None = None
+    events: list[dict[str, Any]] | None = None
+    restarts: list[Restart] | None = None
+    windows: list[Window] | None = None

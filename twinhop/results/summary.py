@@ -1,10 +1,15 @@
 """A report as a few lines of text."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from twinhop.model.events import Event
 from twinhop.results.fields import ReportFields
+from twinhop.results.windows import SOUNDING
+
+_MOST_LISTED = 4
 
 
 class Rate(NamedTuple):
@@ -118,11 +123,29 @@ def _latency(report: ReportFields) -> str:
     return f"median {slots['median']} slots{median}, at most {slots['most']}{most}"
 
 
+def _in_slots(listed: list[tuple[str, int]]) -> str:
+    shown = "; ".join(f"{what} in slot {slot}" for what, slot in listed[:_MOST_LISTED])
+    return shown + f"; and {len(listed) - _MOST_LISTED} more" * (len(listed) > _MOST_LISTED)
+
+
+def _schemes_over_time(report: ReportFields) -> str:
+    """Only if there were several."""
+    slots = Counter[str]()
+    for window in report.windows or ():
+        slots[window["scheme"]] += window["last_slot"] - window["first_slot"] + 1
+    if len(slots.keys() - {SOUNDING}) < 2:
+        return ""
+    return ", ".join(f"{scheme} {count / report.slots:.0%}" for scheme, count in slots.most_common())
+
+
 def facts(report: ReportFields) -> list[tuple[str, str]]:
     rows = [
         ("messages", f"{report.messages_sent} sent, {report.messages_lost} lost, {report.messages_wrong} wrong"),
         ("loss", f"{percent(report.loss)} (95% interval {interval(report.loss_low, report.loss_high)})"),
         ("relays", ", ".join(report.relays or []) if report.scheme == "mixed" else ""),
+        ("share of the slots", _schemes_over_time(report)),
+        ("events", _in_slots([(Event(**each).in_words(), each["slot"]) for each in report.events or ()])),
+        ("came back", _in_slots([(each["name"], each["slot"]) for each in report.restarts or ()])),
         ("weakest hop", _weakest_hop(report)),
         ("likely decoding errors", _suspect_words(report)),
         ("latency", _latency(report)),

@@ -10,12 +10,14 @@ from typing import Any
 from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.model import frame
-from twinhop.model.chain import Chain
+from twinhop.model.chain import MOST_SNR_DB, Chain
+from twinhop.model.events import Event
 from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.model.shards import Shards
 from twinhop.schemes.stages import STAGES
 from twinhop.settings import link_budget, migrations, names, scenario_file, values
 from twinhop.settings import real_air as air_settings
+from twinhop.settings.events import EXAMPLE, check_events, read_events
 from twinhop.settings.links import DEFAULT_STAGES, count_stages, make_chain
 from twinhop.settings.overrides import derived_keys, only_real, overridden
 from twinhop.settings.real_air import RealAir
@@ -24,7 +26,6 @@ from twinhop.settings.values import read_setting
 
 MOST_STAGES = 128
 MOST_STAGES_ON_REAL_AIR = 32  # the radios wait while each plan is made, and a plan must fit in one frame
-MOST_SNR_DB = 60  # complex64 samples have 24 bits, and the noise must stay well above the last one
 MOST_GAMMA = 100
 DEFAULT_MESSAGES = 100
 _DISTANCE = values.real(0.01, 1e9, "m")
@@ -43,8 +44,8 @@ def _jam(value: Any) -> str:
     return f"{match[1]}:{match[2]}"
 
 
-def _setting(default: Any, read: values.Reader[Any], metavar: str, meaning: str) -> Any:
-    return dataclasses.field(default=default, metadata={"read": read, "metavar": metavar, "help": meaning})
+def _setting(default: Any, read: values.Reader[Any], metavar: str, meaning: str, **options: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"read": read, "metavar": metavar, "help": meaning}, **options)
 
 
 def _real_air(key: str, read: values.Reader[Any], metavar: str, meaning: str) -> Any:
@@ -130,6 +131,9 @@ class Scenario:
     jam: tuple[str, ...] = _setting(
         (), values.several(_jam, ordered=False), "NODE:SLOT", "drown that radio in noise in that slot; repeatable"
     )
+    events: tuple[dict[str, Any], ...] = _setting(
+        (), read_events, "EVENT", f'a change in a slot, such as "{EXAMPLE}"; repeatable', hash=False
+    )
     gain_error_db: float = _setting(0.0, values.real(0, 20, "dB"), "X", "standard deviation of each link's gain error")
     phase_error_deg: float = _setting(
         0.0, values.real(0, 180, "deg"), "X", "standard deviation of each link's phase error"
@@ -182,6 +186,10 @@ class Scenario:
         None, values.frequency(1, 1e12), "F", "samples per second (on real air or with distances, default 30.72e6)"
     )
     timeout: float = _setting(30.0, values.real(1, 86400, "s"), "S", "seconds of silence before a process is lost")
+    absent_after: float | None = _setting(
+        None, values.real(1, 86400, "s"), "S", "seconds of silence after which a relay's process counts as switched off"
+    )
+    pace: float | None = _setting(None, values.real(0.1, 1e6), "N", "play at most N slots a second")
     channels: int = _setting(1, values.whole(1, MOST_STAGES), "N", "share the channel emulation among N processes")
     record: Path | None = _setting(None, values.path, "DIR", "keep SigMF recordings of every radio here")
 
@@ -210,6 +218,11 @@ class Scenario:
         for name in sorted({name for name, _ in self.jams}):
             if name == SOURCE or name not in Schedule(self.stages).positions:
                 raise InputError(f"jam: {name} is not a listener; give relay1a to relay{self.stages}b, or destination")
+        check_events(events_of(self), self)
+        if self.absent_after and self.absent_after >= self.timeout:
+            raise InputError(
+                f"absent_after = {self.absent_after:g}: the timeout of {self.timeout:g} s would come first"
+            )
 
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)
@@ -325,6 +338,10 @@ COMMAND_KEYS: dict[str, values.Reader[Any]] = {
     "out": values.path,
 }
 """Keys that steer the command and leave the result alone."""
+
+
+def events_of(scenario: Scenario) -> tuple[Event, ...]:
+    return tuple(Event(**each) for each in scenario.events)
 
 
 def require_scenario(given: object) -> Scenario:

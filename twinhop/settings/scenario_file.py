@@ -47,7 +47,7 @@ def _parse(path: Path) -> dict[str, Any]:
     return table
 
 
-def _plain(key: str) -> str:
+def plain_key(key: str) -> str:
     return key.strip().lower().replace("-", "_")
 
 
@@ -61,7 +61,7 @@ def read(path: Path, readers: Readers) -> dict[str, Any]:
     """The file's keys with clean values. Relative paths start from the file's folder."""
     table: dict[str, Any] = {}
     for written, value in _parse(path).items():
-        key = _plain(written)
+        key = plain_key(written)
         key = "gammas" if key == "gamma" and isinstance(value, list) else key
         if key in table:
             raise InputError(f"{path}: {key[:80]} is given twice")
@@ -74,11 +74,19 @@ def read(path: Path, readers: Readers) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
 
 
+def _refuse_stray_settings(events: Any, readers: Readers) -> None:
+    for event in events if isinstance(events, list) else [events]:
+        if stray := [key for key in event if plain_key(key) in readers] if isinstance(event, dict) else []:
+            raise InputError(f"{stray[0]} stands below [[events]], so it is part of an event; move it to the top")
+
+
 def _clean(key: str, value: Any, folder: Path, readers: Readers) -> Any:
-    if isinstance(value, dict):
+    if key == "events":
+        _refuse_stray_settings(value, readers)
+    elif isinstance(value, dict):
         if key != SWEEP:
-            raise InputError(f"[{key[:80]}]: the only section is [{SWEEP}]; put other keys at the top")
-        if len(axes := {_plain(axis): listed for axis, listed in value.items()}) < len(value):
+            raise InputError(f"[{key[:80]}]: the only sections are [{SWEEP}] and [[events]]; put other keys at the top")
+        if len(axes := {plain_key(axis): listed for axis, listed in value.items()}) < len(value):
             raise InputError(f"[{SWEEP}] gives a key twice")
         return axes
     if key not in readers:

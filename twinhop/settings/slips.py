@@ -1,6 +1,7 @@
 """Settings that are allowed, but more likely a slip than meant."""
 
 import logging
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -19,14 +20,19 @@ Axes = Mapping[str, Sequence[Any]]
 """The values that a sweep gives each setting that it varies."""
 
 
+def _last_slot(scenario: Scenario, swept: Collection[str]) -> float:
+    """That a run can reach, even at half duplex."""
+    is_known = scenario.air == "ideal" and not {"messages", "stages", "air"} & {*swept}
+    return 2 * scenario.messages + scenario.stages if is_known and scenario.messages else math.inf
+
+
 def _idle_jams(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
     schedule = Schedule(scenario.stages)
     positions, messages = schedule.positions, scenario.messages
-    end_is_known = scenario.air == "ideal" and not {"messages", "stages", "air"} & {*swept}
     for name, slot in sorted(scenario.jams):
         if (listener := schedule.listener(positions[name], slot)) != name:
             yield f"jam {name}:{slot} has no effect: in that slot {listener} listens"
-        elif end_is_known and messages and slot > 2 * messages + scenario.stages:  # even at half duplex
+        elif slot > _last_slot(scenario, swept):
             yield f"jam {name}:{slot} has no effect: {messages} messages end before that slot"
 
 
@@ -61,6 +67,8 @@ def _idle_settings(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
     for key, default, causes, is_idle, reason in rules:
         if is_idle and causes.isdisjoint(swept) and (key in swept or getattr(scenario, key) != default):
             yield f"{key}{'' if key in swept else f' = {getattr(scenario, key):g}'} has no effect, since {reason}"
+    if late := [each for each in scenario.events if each["slot"] > _last_slot(scenario, swept)]:
+        yield f"the event in slot {late[0]['slot']} has no effect: {scenario.messages} messages end before that slot"
     if idle := list(_idle_jams(scenario, swept)):
         yield idle[0] + (f"; nor have {len(idle) - 1} more" if idle[1:] else "")
 

@@ -23,9 +23,15 @@ MOST_CHARACTERS = 500
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}  # no frequency here is in millihertz
 
 
+class Located(ValueError):
+    """It says where in a long value the fault is, so the value need not be shown."""
+
+
 def read_setting(key: str, read: Reader[Value], value: Any) -> Value:
     try:
         return read(value)
+    except Located as error:
+        raise InputError(str(error)) from None
     except ValueError as error:
         raise InputError(f"{key} = {_shown(value)}: {error}") from None
 

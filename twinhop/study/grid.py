@@ -20,8 +20,8 @@ from twinhop.settings.slips import warn_of_slips
 from twinhop.settings.values import read_setting
 
 NOT_IN_SWEEPS = ("send", "receive", "record")
-ONLY_FOR_PROCESSES = ("timeout", "channels")
-LISTS = ("relays", "gains", "gammas", "distances_m", "jam")
+ONLY_FOR_PROCESSES = ("timeout", "channels", "absent_after", "pace")
+LISTS = ("relays", "gains", "gammas", "distances_m", "jam", "events")
 AXES = [key for key in SETTINGS if key not in (*NOT_IN_SWEEPS, *ONLY_FOR_PROCESSES, *LISTS)]
 DRAW_KEYS = ("gamma2", "draws")
 

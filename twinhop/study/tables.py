@@ -22,7 +22,10 @@ from twinhop.tables import Column, Table, parse
 from twinhop.tables import Row as Line
 from twinhop.tables.numbers import Numbers
 
-NOT_SCALAR = ("gammas", "gains", "lost", "lost_slots", "tx_power", "hops", "latency_slots", "latency_ms")
+NOT_SCALAR = (
+    *("gammas", "gains", "lost", "lost_slots", "tx_power", "hops", "latency_slots", "latency_ms"),
+    *("events", "restarts", "windows"),
+)
 _LATER = [
     *("margin_db", "air", "carrier_hz", "sample_rate_hz", "multipath", "delay_spread_ns", "doppler_hz", "timing_us"),
     *(
@@ -37,7 +40,7 @@ _LATER = [
     ),
     *(*link_budget.KEYS, "sustained_mbps", "goodput_mbps", "gamma2"),
     *("delivered_rate", "delivered_mbps", "half_duplex_boosted_rate", "asked_relays"),
-    *("wander_ppb", "phase_jump_deg", "receiver_gain_db", "turnaround_us", "speed_kmh"),
+    *("wander_ppb", "phase_jump_deg", "receiver_gain_db", "turnaround_us", "speed_kmh", "events"),
 ]
 """These came after 0.1.0. They go last, so that its columns keep their places."""
 _ALL = ["status", *Report.__struct_fields__, "highest_power", "asked_scheme", "asked_rate", *AXES]
@@ -48,7 +51,7 @@ RESULT_COLUMNS = [
 ]
 _TEXT = ("status", "version", "scheme", "asked_scheme", "effort", "digest", "note", "failure", "air", "multipath")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_LISTS = ("gains", "gammas", "jam", "relays", "asked_relays", "distances_m", "gamma2")
+_LISTS = ("gains", "gammas", "jam", "relays", "asked_relays", "distances_m", "gamma2", "events")
 _WHOLE = (
     *("format", "stages", "block", "seed", "slots", "slot_samples", "weakest_hop"),
     *("messages", "errors", "messages_sent", "messages_lost", "messages_wrong"),

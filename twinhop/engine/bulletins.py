@@ -5,7 +5,7 @@ from msgspec import Struct
 from twinhop.results.report import Report
 
 
-class Event(Struct, omit_defaults=True):
+class Bulletin(Struct, omit_defaults=True):
     broker: str = ""
     run_id: str = ""
     pids: dict[str, int] = {}
