@@ -4,7 +4,7 @@ READY := .venv/installed
 CHECKERS := .venv/installed-dev
 SYSTEM_TESTS := docker or install or mosquitto or gnuradio or tunnel or browser or privileged
 
-.PHONY: demo test test-slow test-system lint image compose benchmark
+.PHONY: demo watch test test-slow test-system lint image compose benchmark
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Twinhop needs Python 3.11 or later")'
@@ -24,6 +24,9 @@ demo: $(READY) out/sent.bin
 	$(BIN)/twinhop run --stages 3 --send out/sent.bin --receive out/demo/received.bin --jam relay2a:40 --out out/demo
 	cmp out/sent.bin out/demo/received.bin
 	@echo "The file arrived byte for byte. Open out/demo/report.html."
+
+watch: $(READY)
+	$(BIN)/twinhop run examples/watch.toml --watch --out out/watch
 
 test: $(CHECKERS)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not (slow or $(SYSTEM_TESTS))'

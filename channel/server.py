@@ -7,11 +7,13 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from channel.borders import Borders
+from channel.latecomers import Latecomers
 from channel.slot_buffer import Crossing, Heard, Output, SlotBuffer
 from twinhop.air.recording import Recorder
 from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, typed_json
 from twinhop.host.tasks import race
+from twinhop.model.events import MOST_EVENTS, Event
 from twinhop.model.samples import Block
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
 from twinhop.model.shards import Shards
@@ -27,7 +29,6 @@ from twinhop.net.spoke import Spoke
 from twinhop.results.hops import Reading
 
 _FAULTS = InputError, RunError, OSError
-_TO_REMEMBER = 0.5  # seconds after which a forgetful relay is taken to have ignored a replayed job
 
 
 def _as_fault(error: Exception) -> RunError:
@@ -61,7 +62,8 @@ class Server:
         self._fresh: set[str] = set()
         self._unheard = set(self._radios)
         self._checkpoint, self._reported, self._last_report = Totals(), Status(), -math.inf
-        self._owed_since: dict[tuple[str, int], float] = {}
+        self._latecomers = Latecomers(self._slots, setup, hub.timeout, clock.now())
+        self._known_events, self._own_events = len(setup.conditions.events), list[Event]()
 
     async def run(self, early: Iterable[Frame] = ()) -> None:
         """Until the orchestrator says stop. `early` is what it sent before the set-up."""
@@ -105,11 +107,25 @@ class Server:
         self._grant = grant
         self._hub.retire(DESTINATION, grant.arrived)
         self._borders.retire(grant.settled - 1)
+        for event in grant.events[max(0, self._known_events - grant.first_event) :]:
+            self._known_events += 1
+            if event in self._own_events:
+                self._own_events.remove(event)
+            else:
+                self._slots.medium.script.add(event)
         self._pass_on(self._slots.grant(grant.granted))
+
+    def _witness(self, event: Event) -> None:
+        """It holds here at once. The orchestrator records it, so that the run can be repeated."""
+        self._slots.medium.script.add(event)
+        self._own_events.append(event)
+        self._report()
 
     def _carry(self, frame: Frame) -> bool:
         kind, name = frame.kind, frame.sender
         if kind in TRANSMISSIONS and name in self._radios:
+            if frame.is_first and name != SOURCE and self._slots.is_due(name, frame.slot):
+                self._note_restart(name, frame.slot - 1)
             self._from_radio(name, frame.slot, frame.samples() if kind == Kind.BLOCK else None, frame.reading)
         if frame.report:
             self._reports[name] = frame.report
@@ -119,6 +135,11 @@ class Server:
             self._report()
         self._hub.lingers = self._may_linger()
         return True
+
+    def _note_restart(self, name: str, slot: int) -> None:
+        script = self._slots.medium.script
+        if self._setup.relays_remember and not script.starts_afresh(name, slot) and len(script.events) < MOST_EVENTS:
+            self._witness(Event(slot, radio=name, restart=True))
 
     def _may_linger(self) -> bool:
         """Grants and the neighbours' blocks come by other links. Those that are there already are taken at once."""
@@ -148,7 +169,10 @@ class Server:
         for output in outputs:
             if isinstance(output, Heard):
                 hold = output.listener == DESTINATION and output.slot % BATCH > 0 and output.slot < self._slots.granted
-                self._hub.post(output.listener, Kind.HEARD, Work(output.slot), body_of(output.block), hold)
+                kind = Kind.HEARD_AFRESH if output.afresh else Kind.HEARD
+                if output.afresh and output.listener != DESTINATION:  # a job from before it was off may still be open
+                    self._hub.retire(output.listener, output.slot - 1)
+                self._hub.post(output.listener, kind, Work(output.slot), body_of(output.block), hold)
             elif isinstance(output, Crossing):
                 self._borders.post(output)
             else:
@@ -187,28 +211,28 @@ class Server:
             fault=self._fault,
             since_trickle=None if trickle == -math.inf else round(now - trickle, 2),
             reports={name: self._reports[name] for name in self._fresh},
+            events=tuple(self._own_events),
         )
 
     def _report(self) -> None:
         self._reported, self._last_report, self._fresh = self._status(), clock.now(), set()
         self._orchestrator.send(Kind.STATUS, self._slots.aired, typed_json.encode(self._reported))
 
-    def _excuse_the_forgetful(self) -> None:
-        """A relay of release 0.1.0 keeps only its last answer. In a replay, the others count as silence."""
-        now, ready = clock.now(), set(self._setup.forgetful) - self._unheard
-        owed = [each for each in self._slots.owed_in_replay() if each[0] in ready]
-        self._owed_since = {each: self._owed_since.get(each, now) for each in owed}
-        for (name, slot), since in self._owed_since.items():
-            if now - since >= _TO_REMEMBER:
-                self._from_radio(name, slot, None)
+    def _stop_waiting(self) -> None:
+        while late := next(self._latecomers.find(self._hub.last_heard, clock.now()), None):
+            if self._fault:
+                return
+            if late.is_absent:
+                self._unheard.add(late.name)  # so that its return is reported at once
+                self._witness(Event(late.slot, radio=late.name, off=True))
+            self._from_radio(late.name, late.slot, None)
 
     async def _beat(self) -> None:
         awaited = self._slots.awaited
         while True:
             self._hub.tick()
             self._borders.tick()
-            if self._setup.forgetful:
-                self._excuse_the_forgetful()
+            self._stop_waiting()
             if renewed := self._orchestrator.tick():
                 self._fresh = set(self._reports)
                 self._send_checkpoint()

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from msgspec import Struct
 
@@ -20,6 +21,7 @@ class Heard(Struct, frozen=True):
     listener: str
     slot: int
     block: Block
+    afresh: bool = False
 
 
 class Crossing(Struct, frozen=True):
@@ -46,7 +48,7 @@ class SlotBuffer:
         self, conditions: Conditions, positions: range, recorder: Recorder | None = None, resume: Totals | None = None
     ) -> None:
         self.medium, self._recorder, self._positions = medium_for(conditions), recorder, positions
-        self._schedule, links = self.medium.schedule, self.medium.links
+        self._schedule, self._script, links = self.medium.schedule, self.medium.script, self.medium.links
         counted = resume or Totals()
         self.aired, self.medium.energies, self._tallies = counted.slot, dict(counted.energies), dict(counted.tallies)
         echoes = conditions.real_air is not None  # the slot before is played too, since it rings on
@@ -105,19 +107,43 @@ class SlotBuffer:
         slot, silence = self._first - 1, dict.fromkeys(self._audience)
         for receiver in self._next if slot else ():
             if receiver <= self._schedule.stages:
-                yield Heard(self._schedule.listener(receiver, slot), slot, self.medium.hear(receiver, slot, silence))
+                yield from self._job(receiver, slot, self.medium.hear(receiver, slot, silence))
 
-    def owed_in_replay(self) -> set[tuple[str, int]]:
-        """The relays that have been given a job which they may have had before, each with its block's slot."""
-        return {
+    def _job(self, receiver: int, slot: int, block: Block) -> Iterator[Heard]:
+        listener, script = self._schedule.listener(receiver, slot), self._script
+        if not script.events:
+            yield Heard(listener, slot, block)
+        elif script.works(listener, slot):
+            yield Heard(listener, slot, block, script.starts_afresh(listener, slot))
+
+    def owed(self) -> list[tuple[str, int]]:
+        """The relays whose job has been handed out and not answered, each with the slot of its block."""
+        return [
             (self._schedule.transmitter(position, slot), slot)
             for position, slot in self.awaited.items()
-            if position and slot <= min(self._next[position], self._replay_end)
-        }
+            if position and slot <= self._next[position]
+        ]
 
-    def grant(self, through: int) -> Iterator[Output]:
+    def is_replayed(self, slot: int) -> bool:
+        """Whether the process before this one may have had that slot's blocks."""
+        return slot <= self._replay_end
+
+    def is_due(self, name: str, slot: int) -> bool:
+        return slot == self._awaited[self._schedule.positions[name]]
+
+    def grant(self, through: int) -> Iterable[Output]:
         self.granted = max(self.granted, through)
-        return self._serve(self._next)
+        return self._without_waiting(self._serve(self._next))
+
+    def _without_waiting(self, outputs: Iterator[Output]) -> Iterable[Output]:
+        """For relays that are off."""
+        return chain(outputs, self._silences()) if self._script.switches else outputs
+
+    def _silences(self) -> Iterator[Output]:
+        """Take silence from each relay that is off, for as long as that lets the others go on."""
+        while off := [(name, slot) for name, slot in self.owed() if not self._script.sends(name, slot)]:
+            for name, slot in off:
+                yield from self._take(self._schedule.positions[name], slot, None)
 
     def accept(
         self, name: str, slot: int, block: Block | None, reading: hops.Reading | None = None
@@ -134,12 +160,12 @@ class SlotBuffer:
         if slot != self._awaited[position]:
             return ()
         self._sent[slot].append((name, position, level, reading))
-        return self._take(position, slot, block)
+        return self._without_waiting(self._take(position, slot, block))
 
     def accept_crossing(self, position: int, slot: int, block: Block | None) -> Iterable[Output]:
         """From a neighbour, which has checked it."""
         is_due = position not in self._positions and slot == self._awaited.get(position)
-        return self._take(position, slot, block) if is_due else ()
+        return self._without_waiting(self._take(position, slot, block)) if is_due else ()
 
     def _take(self, position: int, slot: int, block: Block | None) -> Iterator[Output]:
         self._awaited[position] += 1
@@ -154,11 +180,11 @@ class SlotBuffer:
             while (slot := self._next[receiver]) <= self.granted and senders <= self._blocks[slot].keys():
                 listener = self._schedule.listener(receiver, slot)
                 block = self.medium.hear(receiver, slot, self._blocks[slot])
-                if self._recorder and slot > self.aired:
+                if self._recorder and slot > self.aired and self._script.is_on(listener, slot):
                     self._recorder.add(listener, "rx", slot, block)
                 self._next[receiver] += 1
                 self._served[slot] += 1
-                yield Heard(listener, slot, block)
+                yield from self._job(receiver, slot, block)
                 if self._served[slot] == len(self._next) and self._close(slot) and slot % CHECKPOINT_EVERY == 0:
                     yield self.totals
 
@@ -168,6 +194,8 @@ class SlotBuffer:
         if slot <= self.aired:
             return False
         for name, position, level, reading in sent:
+            if not self._script.sends(name, slot):  # it was switched off after it had answered
+                continue
             self.medium.meter(name, level)
             hops.count(self._tallies, position, reading)
             if self._recorder:

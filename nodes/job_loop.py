@@ -5,6 +5,8 @@ import time
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import ExitStack, nullcontext
 
+from msgspec import structs
+
 from nodes.bridge import Bridge
 from twinhop import schemes
 from twinhop.engine.transceiver import Transceiver
@@ -24,7 +26,7 @@ from twinhop.results.hops import Reading
 
 Step = Callable[[Frame], Frame]
 SlowStep = Callable[[Frame], Awaitable[Frame]]
-_JOBS = frozenset((Kind.SEND, Kind.HEARD))
+_JOBS = frozenset((Kind.SEND, Kind.HEARD, Kind.HEARD_AFRESH))
 _QUICK = 0.002  # seconds; the answer to a slower job never waits for the next one
 
 
@@ -37,8 +39,15 @@ class JobLoop:
     """
 
     def __init__(
-        self, participant: Participant, inbound: Spoke, outbound: Spoke, adopt: Callable[[Plan], None]
+        self,
+        participant: Participant,
+        inbound: Spoke,
+        outbound: Spoke,
+        adopt: Callable[[Plan], None],
+        rejoins_at: int | None = None,
     ) -> None:
+        """A process that joins in mid-run passes over the jobs before `rejoins_at`."""
+        self._rejoins_at = rejoins_at
         self._participant, self._inbound, self._outbound, self._adopt = participant, inbound, outbound, adopt
         self._links = list(dict.fromkeys([inbound, outbound]))
         self._is_relay = inbound is outbound
@@ -77,7 +86,11 @@ class JobLoop:
 
     def _is_new(self, job: Frame) -> bool:
         """Any other job is dealt with here."""
-        if not self._answers or job.slot == self._last_job + self._stride:
+        if not self._answers:
+            return job.slot >= (self._rejoins_at or 0)
+        if job.slot == self._last_job + self._stride:
+            return True
+        if self._is_relay and job.kind == Kind.HEARD_AFRESH and job.slot > self._last_job:
             return True
         if job.slot in self._answers:
             self._outbound.send_packed(self._answers[job.slot])
@@ -93,9 +106,12 @@ class JobLoop:
                 f"{answer.sender} made a block of {len(answer.body) // 8} samples for slot {answer.slot}, "
                 "far more than a slot holds"
             )
+        if self._rejoins_at is not None and not self._last_job:
+            answer = structs.replace(answer, is_first=True)
         self._outbound.send_packed(data := self._outbound.pack(answer), hold)
         self._answers[job.slot], self._last_job = data, job.slot
-        self._answers.pop(job.slot - REPLAY - 2, None)
+        while (oldest := next(iter(self._answers))) <= job.slot - REPLAY - 2:
+            del self._answers[oldest]
 
     async def _beat(self) -> None:
         last_job = 0
@@ -118,17 +134,23 @@ def _transmission(
     return Frame(kind, name, slot, body, reading, report)
 
 
+def _ready_for(job: Frame, radio: Transceiver) -> Transceiver:
+    if job.kind == Kind.HEARD_AFRESH:
+        radio.restart()
+    return radio
+
+
 def _step(radio: Transceiver, with_readings: bool) -> Step:
     def send(job: Frame) -> Frame:
         return _transmission(SOURCE, job.slot, radio.send(job.slot, bytes(job.body) or None))
 
     def relay(job: Frame) -> Frame:
-        block = radio.relay(job.slot, job.own_samples())
+        block = _ready_for(job, radio).relay(job.slot, job.own_samples())
         reading = radio.take_reading() if with_readings else None
         return _transmission(radio.name, job.slot + 1, block, reading, radio.take_report(job.slot))
 
     def receive(job: Frame) -> Frame:
-        payload = radio.receive(job.slot, job.own_samples()) or b""
+        payload = _ready_for(job, radio).receive(job.slot, job.own_samples()) or b""
         reading = radio.take_reading() if with_readings else None
         return Frame(Kind.DECODED, DESTINATION, job.slot, payload, reading, radio.take_report(job.slot))
 
@@ -137,7 +159,7 @@ def _step(radio: Transceiver, with_readings: bool) -> Step:
 
 def _bridged_step(radio: Transceiver, bridge: Bridge) -> SlowStep:
     async def step(job: Frame) -> Frame:
-        heard = radio.listen(job.slot, job.samples())
+        heard = _ready_for(job, radio).listen(job.slot, job.samples())
         block = radio.emit(job.slot + 1, None if heard is None else await bridge.relay(job.slot, heard))
         return _transmission(radio.name, job.slot + 1, block, report=radio.take_report(job.slot))
 
@@ -181,4 +203,5 @@ async def serve(participant: Participant, allowed: Collection[str] = (), outside
         if children.is_child():
             priorities.give_way(is_end)
         participant.announce(state="ready")
-        await JobLoop(participant, inbound, outbound, adopt).run(step, slow_step)
+        rejoins_at = assignment.first_job if assignment.rejoining else None
+        await JobLoop(participant, inbound, outbound, adopt, rejoins_at).run(step, slow_step)

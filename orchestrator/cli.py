@@ -12,6 +12,9 @@ from twinhop.version import VERSION
 COMMANDS = {
     "run": "launch the broker, the channel and every radio on this machine, run, and report",
     "orchestrate": "as run, but wait for processes that are started elsewhere",
+    "status": "print the state of a running chain",
+    "change": "fade a link, raise a radio's noise or switch a relay in a running chain",
+    "watch": "serve the live page of a running chain",
     "rates": "print every scheme's theoretical rate",
     "plan": "print the plan that the radios would get",
     "figures": "draw the paper's four numerical figures",

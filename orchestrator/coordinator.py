@@ -3,24 +3,28 @@
 import asyncio
 import itertools
 import logging
+import math
 import time
 from collections.abc import Coroutine
 from typing import Any
 
 from msgspec import structs
 
+from orchestrator.attendance import Attendance
 from orchestrator.broker import EmbeddedBroker
 from orchestrator.live import LiveFigures
 from orchestrator.prepared_run import PreparedRun
-from orchestrator.progress import Progress, holdup
 from orchestrator.roster import Roster, open_to_earlier
 from orchestrator.shard_book import ShardBook
+from orchestrator.status_writer import StatusWriter
+from orchestrator.steering import Steering
+from orchestrator.watchdog import Watchdog
 from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, priorities, typed_json
 from twinhop.host.tasks import race
-from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW, Schedule
+from twinhop.model.events import Event
+from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW
 from twinhop.model.tuning import Tuning
-from twinhop.net import frames
 from twinhop.net.access import Access
 from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status
 from twinhop.net.control import Control
@@ -29,7 +33,9 @@ from twinhop.net.hub import Hub
 from twinhop.net.jobs import Order, Work
 from twinhop.net.links import beat_for
 from twinhop.net.messages import ORCHESTRATOR, Assignment, Presence, Stop
+from twinhop.net.remote import ASK, Request
 from twinhop.results.report import Report
+from twinhop.results.status import State
 from twinhop.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -47,7 +53,7 @@ class Coordinator:
         self._scenario = scenario = run.scenario
         self._plan, self._dispatcher = run.plan, run.dispatcher
         self._on_slot, self._keep = run.on_slot, run.keep
-        self._schedule, self._shards = Schedule(scenario.stages), scenario.shards
+        self._shards = scenario.shards
         self._session = run.token
         clock_starts = clock.now() + max(0, start_up - scenario.timeout)
         self._roster = Roster(
@@ -66,7 +72,15 @@ class Coordinator:
         self.begun = asyncio.Event()
         self._seconds = 0.0
         self._live = LiveFigures(self._control, self._dispatcher, self._plan.slot_samples, broker)
-        self._progress = Progress(scenario.timeout)
+        self._steering = Steering(scenario, self._dispatcher, self._session, run.note_event)
+        self._steering.stops_at = 0 if run.starts_paused else math.inf
+        self._attendance = Attendance(self._dispatcher, self._steering, scenario.absent_after)
+        self._status = StatusWriter(scenario, access.run_id, self._dispatcher, self._attendance)
+        self._watchdog = Watchdog(
+            scenario, self._dispatcher, self._roster, self._book, self._hub, self._attendance, clock.now() + start_up
+        )
+        self._pacer: asyncio.TimerHandle | None = None
+        self._stirred = asyncio.Event()
 
     async def run(self, *helpers: Coroutine[Any, Any, None]) -> None:
         """Run to the end, beside `helpers`, which end only by raising.
@@ -75,12 +89,14 @@ class Coordinator:
         whatever launched them may end this process too.
         """
         with self._hub:
-            await race(self._run(helpers), self._control.serve({"presence/+": self._on_presence}))
+            await race(
+                self._run(helpers), self._control.serve({"presence/+": self._on_presence, ASK: self._on_request})
+            )
 
     async def _run(self, helpers: tuple[Coroutine[Any, Any, None], ...]) -> None:
         failure = None
         try:
-            await race(self._hub.receive(self._handle), self._watch(), *helpers)
+            await race(self._hub.receive(self._handle), self._watch(), self._advance_when_stirred(), *helpers)
         except BaseException as error:
             failure = faults.ending(error)
             self._end_early(error, failure)
@@ -109,10 +125,13 @@ class Coordinator:
         if (presence := self._control.unseal(topic, data, Presence)) is None:
             self._roster.note_bad_signature(name)
             return
+        holder = self._roster.holder(presence.name)
         try:
             self._roster.hear(presence, clock.now())
         except RunError as error:
             self._fault = self._fault or str(error)
+        if self._started is not None and holder and holder != self._roster.holder(presence.name):
+            self._attendance.note_return(presence.name, self.slot_of(presence.name))
         for waiting in self._roster.unassigned():
             if self._offered.get(waiting.name) != (offer := (waiting.incarnation, waiting.sequence)):
                 self._offered[waiting.name] = offer
@@ -120,6 +139,28 @@ class Coordinator:
         if presence.name in self._shards.positions:
             for shard in (presence.name, *self._shards.neighbours(presence.name).values()):
                 self._set_up(shard)
+
+    def _on_request(self, topic: str, data: bytes) -> None:
+        if (request := self._control.unseal(topic, data, Request)) is None:
+            return
+        answer = self._steering.answer(request, clock.now())
+        if request.command == "status":
+            answer = structs.replace(answer, status=self._status.status(self._state()))
+        self._control.publish(f"answer/{request.client}", answer)
+        self._stirred.set()
+
+    def _state(self) -> State:
+        if self._started is None:
+            return "starting"
+        if self._dispatcher.finished:
+            return "finished"
+        return "paused" if self._dispatcher.arrived >= self._steering.stops_at else "running"
+
+    async def _advance_when_stirred(self) -> None:
+        """By a request or by the pace. It is done here, so that an error in planning ends the run with its report."""
+        while await self._stirred.wait():
+            self._stirred.clear()
+            self.advance()
 
     def _assign(self, presence: Presence) -> None:
         name = presence.name
@@ -135,6 +176,7 @@ class Coordinator:
             readings=True,
             rejoining=self._started is not None,
             quiet_for=self._quiet_for,
+            first_job=self._dispatcher.arrived + 1 if name == DESTINATION else 0,
         )
         self._control.publish(f"assign/{name}", assignment)
 
@@ -147,6 +189,7 @@ class Coordinator:
         totals = self._book.replace(shard, holder)
         setup = structs.replace(
             self._setup,
+            conditions=structs.replace(self._setup.conditions, events=tuple(self._dispatcher.script.events)),
             incarnation=holder,
             neighbours={name: endpoints[name] for name in neighbours},
             resume=None if self._started is None else totals,
@@ -171,7 +214,8 @@ class Coordinator:
         return not (self._dispatcher.finished and self._book.finished)
 
     def _everyone_is_here(self) -> bool:
-        linked = self._hub.last_heard.keys() >= set(self._hub.peers) and self._book.have_heard(self._shards.serving)
+        needed = self._shards.serving.keys() - self._watchdog.switched_off()
+        linked = self._hub.last_heard.keys() >= set(self._hub.peers) and self._book.have_heard(needed)
         return linked and not self._roster.contested(clock.now())
 
     def _on_shard(self, frame: Frame) -> None:
@@ -195,30 +239,14 @@ class Coordinator:
             raise RunError(status.fault)
         if status.awaited:
             self._hub.withdraw(shard, Order(Kind.SETUP))
-        now, radios = clock.now(), self._shards.serving.keys()
-        if status.since_trickle is not None:
-            self._progress.note(now - status.since_trickle)
-        for name in radios & status.silent_for.keys():
-            heard = now - status.silent_for[name]
-            if name in self._hub.peers:  # the two ends need both of their links
-                heard = min(heard, self._hub.last_heard.get(name, 0))
-            self._roster.proved_alive(name, heard)
-        self._require_borders(shard, status, now)
-        for name in radios & status.reports.keys():
+        self._watchdog.hear(shard, status, now := clock.now())
+        for event in status.events:
+            self._attendance.witness(event, now)
+        is_back = self._attendance.hear(status.silent_for, now)
+        for name in self._shards.serving.keys() & status.reports.keys():
             self._dispatcher.timeline.hear(name, status.reports[name])
-        if status.reports:
+        if status.reports or status.events or is_back:
             self.advance()
-
-    def _require_borders(self, shard: str, status: Status, now: float) -> None:
-        """A neighbour that is silent towards us too is named for that instead, and one that is back gets time."""
-        timeout = self._scenario.timeout
-        for name in self._roster.endpoints.keys() & status.borders_silent_for.keys():
-            silence = min(status.borders_silent_for[name], self._roster.joined_for(name, now))
-            if silence >= timeout and self._roster.silent_for(name, now) < timeout / 2:
-                raise RunError(
-                    f"in slot {self.slot_of(shard)}, {shard} is running but cannot reach {name} at "
-                    f"{self._roster.endpoints[name]}; check that address and --advertise"
-                )
 
     def _on_decoded(self, frame: Frame) -> None:
         dispatcher = self._dispatcher
@@ -226,10 +254,13 @@ class Coordinator:
             return
         self._seconds = time.monotonic() - self._started
         dispatcher.deliver(bytes(frame.body), frame.reading)
+        if frame.is_first and not dispatcher.script.starts_afresh(DESTINATION, frame.slot):
+            self._attendance.witness(Event(frame.slot, radio=DESTINATION, restart=True), clock.now())
         if frame.report:
             dispatcher.timeline.hear(DESTINATION, frame.report)
         if dispatcher.arrived % WINDOW == 0:
             self._live.publish(self._seconds, self._book)
+            self._status.note_window(self._book.tallies)
         if dispatcher.granted - dispatcher.arrived <= WINDOW - BATCH:
             self.advance()
             self._on_slot(self._report)
@@ -240,10 +271,18 @@ class Coordinator:
         if self._started is None:
             return
         self._book.settle(dispatcher.arrived)
-        for slot, payload in dispatcher.grants(self._book.horizon):
+        for slot, payload in dispatcher.grants(min(self._book.horizon, self._steering.may_grant(time.monotonic()))):
+            self._steering.count_grant()
             self._hand_out_plans()
             self._hub.post(SOURCE, Kind.SEND, Work(slot), payload or b"")
-        grant = Grant(dispatcher.granted, dispatcher.arrived, self._book.settled, dispatcher.finished)
+        if (delay := self._steering.next_grant_in(time.monotonic())) is not None:
+            if self._pacer:
+                self._pacer.cancel()
+            self._pacer = asyncio.get_running_loop().call_later(delay, self._stirred.set)
+        settled = self._book.settled
+        grant = Grant(
+            dispatcher.granted, dispatcher.arrived, settled, dispatcher.finished, *self._steering.unsettled(settled)
+        )
         if grant != self._grant:
             self._grant, body = grant, typed_json.encode(grant)
             for shard in self._shards.positions:
@@ -261,45 +300,17 @@ class Coordinator:
         return self._roster.is_ready(name)
 
     def slot_of(self, name: str) -> int:
-        """The slot for which the run needs this process next."""
-        if name in self._shards.positions:
-            return self._book.totals[name].slot + 1
-        return self._book.awaited.get(self._schedule.positions[name], self._dispatcher.arrived + 1)
+        return self._watchdog.slot_of(name)
 
     async def _watch(self) -> None:
         ticks_a_beat = max(2, round(beat_for(self._scenario.timeout) / clock.TICK) * (self._quiet_for > 0))
         for tick in itertools.count():
             if self._fault:
                 raise RunError(self._fault)
-            if late := self._roster.overdue(now := clock.now()):
-                if self._control.trouble and self._started is None:
-                    raise RunError(self._control.trouble)
-                raise RunError("; ".join(self._explain(name, now) for name in late))
+            now, dispatcher = clock.now(), self._dispatcher
+            has_reason = dispatcher.open_ended or dispatcher.finished or self._steering.is_holding(time.monotonic())
+            self._watchdog.check(now, self._started is not None, has_reason, self._control.trouble)
             self._hub.tick()
-            self._require_progress(now)
             if tick % ticks_a_beat == 0:
                 self._control.publish(f"presence/{ORCHESTRATOR}", Presence(ORCHESTRATOR, self._session, VERSION, tick))
             await asyncio.sleep(clock.TICK)
-
-    def _require_progress(self, now: float) -> None:
-        granted, arrived, awaited = self._dispatcher.granted, self._dispatcher.arrived, self._book.awaited
-        is_idle = granted == arrived and (
-            self._started is None or self._dispatcher.open_ended or self._dispatcher.finished
-        )
-        self._progress.note(now if is_idle else max(self._hub.last_trickle, self._roster.last_joining))
-        if self._progress.is_stuck((arrived, awaited), now):
-            name, slot = holdup(self._schedule, awaited, granted, arrived)
-            name = name if granted > arrived else "a radio that owes a report"
-            raise RunError(
-                f"in slot {slot}, nothing has moved for {self._scenario.timeout:g} s: {name} is running but has not "
-                "answered. Its link may be too slow for this timeout or lose large frames, or its frames may be "
-                f"over {frames.MOST_READ >> 20} MiB"
-            )
-
-    def _explain(self, name: str, now: float) -> str:
-        cut_from_us = name in self._hub.peers and now - self._hub.last_heard.get(name, 0) >= self._scenario.timeout / 2
-        channel = f"the channel at {self._roster.endpoints.get(self._shards.serving.get(name, name))}"
-        reason = self._roster.explain(
-            name, f"the orchestrator at {self._hub.endpoint}" if cut_from_us else channel, now
-        )
-        return reason if self._started is None else f"in slot {self.slot_of(name)}, {reason}"

@@ -48,6 +48,19 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", default=None, help="print only the report, as JSON")
 
 
+def add_watch(parser: argparse.ArgumentParser, port: int, meaning: str) -> None:
+    parser.add_argument("--watch", nargs="?", const=str(port), metavar="PORT", help=meaning)
+
+
+def watch_port(arguments: argparse.Namespace, default: int) -> int | None:
+    """Call it before `request`, since in `--watch chain.toml` the file has been taken for the port."""
+    if arguments.watch is None:
+        return None
+    if not arguments.file and arguments.watch.lower().endswith(".toml"):
+        arguments.file, arguments.watch = Path(arguments.watch), str(default)
+    return read_setting("--watch", values.whole(min(default, 1), 65535), arguments.watch)
+
+
 def flags(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {key: value for key in (*SETTINGS, *COMMAND_KEYS) if (value := getattr(arguments, key, None)) is not None}
     return given | ({"jam": ",".join(given["jam"])} if "jam" in given else {})

@@ -1,5 +1,7 @@
 """What `run`, `orchestrate` and `tunnel` share: checks first, then the plan, progress and the outputs."""
 
+import logging
+import math
 import secrets
 import sys
 import threading
@@ -21,6 +23,7 @@ from twinhop.host import console, faults, interrupts, streams, typed_json
 from twinhop.host.files import prepare_folder
 from twinhop.kernels import cache, randomness
 from twinhop.lattice.fitting import load_kernels_for
+from twinhop.model.events import Event
 from twinhop.model.plan import Plan
 from twinhop.net.channel_messages import descriptors
 from twinhop.planning.planner import make_plan
@@ -29,6 +32,8 @@ from twinhop.results.summary import summary
 from twinhop.settings.real_air import measured_responses
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.slips import warn_of_slips
+
+log = logging.getLogger(__name__)
 
 
 def plan_aloud(scenario: Scenario, quiet: bool = False, planner: Callable[[Scenario], Plan] = make_plan) -> Plan:
@@ -66,7 +71,14 @@ class PreparedRun:
         self._next_event = 0.0
         self.events_pause = 0.0
         """Seconds between two events that tell the slot. Each wakes their reader."""
+        self.starts_paused = False
         self._bar: tqdm[Never] | None = None
+
+    def note_event(self, event: Event) -> None:
+        """One that came while the chain ran."""
+        log.info("from slot %d: %s", event.slot, event.in_words())
+        if self.out:
+            self.out.keep_events(self.dispatcher.script.through(math.inf))
 
     def tell(self, event: Bulletin) -> None:
         if self._events:

@@ -14,9 +14,16 @@ class Progress:
         self._patience = 1.1 * timeout + _GRACE
         self._state: object = None
         self._last_move = 0.0
+        self._arrived, self._arrived_at = -1, 0.0
 
     def note(self, when: float) -> None:
         self._last_move = max(self._last_move, when)
+
+    def stalled_for(self, arrived: int, is_idle: bool, now: float) -> float:
+        """Since the last slot arrived."""
+        if is_idle or arrived != self._arrived:
+            self._arrived, self._arrived_at = arrived, now
+        return now - self._arrived_at
 
     def is_stuck(self, state: object, now: float) -> bool:
         """`state` is anything that changes as the run moves on."""

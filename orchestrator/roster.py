@@ -93,7 +93,7 @@ class Roster:
         seat.holder, seat.gone = presence.incarnation, False
 
     def holder(self, name: str) -> str:
-        return self._seats[name].holder
+        return seat.holder if (seat := self._seats.get(name)) else ""
 
     def is_ready(self, name: str) -> bool:
         return (latest := self._seats[name].latest) is not None and latest.state == "ready"
@@ -135,6 +135,16 @@ class Roster:
         if any(name not in self._serving for name in late):
             return [name for name in late if name not in self._serving or self._seats[name].latest is None]
         return [name for name in late if self.silent_for(self._serving[name], now) < 2 * BEAT]
+
+    def missing(self, now: float, for_long: float) -> list[str]:
+        """Who has said goodbye, or been silent so long. Again a quiet shard covers for its radios."""
+        quiet = [name for name, seat in self._seats.items() if seat.gone or now - seat.alive_at >= for_long]
+        return [name for name in quiet if self._serving.get(name) not in quiet]
+
+    def unready(self) -> list[str]:
+        """Those that have not appeared, or if all have, those that are still starting."""
+        unseen = [name for name, seat in self._seats.items() if seat.latest is None or seat.gone]
+        return unseen or [name for name in self._seats if not self.is_ready(name)]
 
     def explain(self, name: str, hub: str, now: float) -> str:
         """Why `name` is overdue. `hub` describes the address that it should have reached."""

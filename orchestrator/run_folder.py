@@ -1,7 +1,7 @@
 """The folders of `--out` and `--record`: claimed for one run, cleared of the run before, and written."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -10,12 +10,13 @@ from twinhop.host import outputs
 from twinhop.host.claims import Claim
 from twinhop.host.faults import blame
 from twinhop.host.files import Reserve, prepare_folder, write_whole
+from twinhop.model.events import Event
 from twinhop.planning.timeline import Timeline
 from twinhop.results.report import Report
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.scenario_file import to_toml
 
-_ROOM_FOR_REPORTS = 1 << 17
+_ROOM_FOR_REPORTS = 1 << 19
 _CHECKPOINT_EVERY = 10  # seconds
 _UNFINISHED = "the run had not ended when this was written"
 
@@ -59,8 +60,11 @@ class OutFolder:
         self._path, self._scenario = path, scenario
         self.logs = path / "logs"
         prepare_folder(self.logs)
-        if not (path / "scenario.toml").exists():
-            write_whole(path / "scenario.toml", to_toml(scenario.settings()))
+        self._settings, self._saved_as, self._is_saved = scenario.settings(), path / "scenario.toml", True
+        if not self._saved_as.exists():
+            write_whole(self._saved_as, to_toml(self._settings))
+        elif not outputs.ours(path, [outputs.SCENARIO]):  # the user's own stays as it is
+            self._saved_as = path / "scenario.steered.toml"
         self._reserve = Reserve(path)
         try:
             self._reserve.grow_to(_ROOM_FOR_REPORTS)
@@ -68,6 +72,16 @@ class OutFolder:
             self.close()
             raise blame(f"cannot write to the folder {path}", error) from None
         self._next_checkpoint = time.monotonic() + _CHECKPOINT_EVERY
+
+    def keep_events(self, events: Sequence[Event]) -> None:
+        """So that the saved scenario repeats the run. If the disk is full now, it is tried again at the end."""
+        self._settings["events"], self._is_saved = [event.written() for event in events], False
+        with suppress(OSError, RunError, InputError):
+            self._save_scenario()
+
+    def _save_scenario(self) -> None:
+        write_whole(self._saved_as, to_toml(self._settings))
+        self._is_saved = True
 
     def checkpoint(self, report: Callable[[str], Report]) -> None:
         """Now and then, for a run that is killed outright. It takes at most 1% of the time."""
@@ -83,7 +97,12 @@ class OutFolder:
         prepare_folder(self._path)  # in case it was removed during the run
         write_whole(self._path / "report.json", report.to_json() + "\n")
         (self._path / "report.partial.json").unlink(missing_ok=True)
-        write_whole(self._path / "report.html", render(report, self._scenario, timeline))
+        if not self._is_saved:
+            self._save_scenario()
+        scenario = (
+            self._scenario.replace(events=self._settings["events"]) if "events" in self._settings else self._scenario
+        )
+        write_whole(self._path / "report.html", render(report, scenario, timeline))
 
     def close(self) -> None:
         self._reserve.close()

@@ -43,6 +43,23 @@ def require(present, what):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
+def switch(slot, radio, off=True):
+    return {"slot": slot, "radio": radio, "off": off}
+
+
+def outcome_of(report):
+    """All of a report that does not depend on the machine, or on what befell the processes."""
+    return report.to_dict() | {"slots_per_second": 0, "restarts": []}
+
+
+def rate_between(report, first, last):
+    """Over the windows that lie within these slots."""
+    rates = [
+        each["delivered_rate"] for each in report.windows if first <= each["first_slot"] <= each["last_slot"] <= last
+    ]
+    return sum(rates) / len(rates)
+
+
 def random_file(path, size):
     path.write_bytes(random.Random(size).randbytes(size))
     return path

@@ -29,6 +29,8 @@ __all__ = ["SchemeContract", "StageContract", "start_chain"]
 async def start_chain() -> AsyncIterator[Callable[..., Awaitable[RunningChain]]]:
     """`await start_chain(stages=2, ...)`, or with a Scenario, gives a RunningChain that ends with the test.
 
+    It also takes `paused` and `out`, as `start` does.
+
     >>> async def test_a_killed_relay_rejoins(start_chain):
     ...     chain = await start_chain(stages=1, block=1024, messages=2000)
     ...     chain.kill("relay1a")
@@ -36,9 +38,11 @@ async def start_chain() -> AsyncIterator[Callable[..., Awaitable[RunningChain]]]
     """
     async with AsyncExitStack() as stack:
 
-        async def starter(scenario: Scenario | None = None, **settings: Any) -> RunningChain:
+        async def starter(
+            scenario: Scenario | None = None, *, paused: bool = False, out: Path | None = None, **settings: Any
+        ) -> RunningChain:
             chosen = scenario.replace(**settings) if scenario else Scenario(**settings)
-            return await stack.enter_async_context(start(chosen))
+            return await stack.enter_async_context(start(chosen, out, paused=paused))
 
         yield starter
 

@@ -18,6 +18,7 @@ from twinhop.version import VERSION
 
 CONTAINER_TIMEOUT = 90
 """The default: starting many containers takes longer than starting processes."""
+PAGE_PORT = 8080
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +28,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--image", default=f"twinhop:{VERSION}", help="(default %(default)s)")
     parser.add_argument(
         "--build", metavar="DIR", help="build a missing image from this checkout (relative to the file)"
+    )
+    options.add_watch(
+        parser, PAGE_PORT, f"add the live page, on this port of the host's loopback (default {PAGE_PORT})"
     )
     parser.add_argument("--swarm", action="store_true", help="write a stack file for `docker stack deploy`")
     parser.add_argument(
@@ -44,6 +48,9 @@ def _place(text: str) -> tuple[str, str]:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    page_port = options.watch_port(arguments, PAGE_PORT)
+    if page_port and arguments.swarm:
+        raise InputError("--watch cannot go with --swarm, which cannot publish a port on loopback alone")
     if "timeout" not in options.settings(arguments):
         arguments.timeout = CONTAINER_TIMEOUT
     request = options.request(arguments)
@@ -61,7 +68,7 @@ def execute(arguments: argparse.Namespace) -> None:
             prepare_folder(folder)
     open_traffic(scenario).close()
     out = str(request.out or "./out")
-    text = describe(Deployment(scenario, out, arguments.image, arguments.build, arguments.swarm, places))
+    text = describe(Deployment(scenario, out, arguments.image, arguments.build, arguments.swarm, places, page_port))
     if arguments.output:
         write_whole(arguments.output, text)
     else:

@@ -1,14 +1,16 @@
 """`twinhop run`."""
 
 import argparse
+from contextlib import nullcontext
 
 from orchestrator import options
 from orchestrator.prepared_run import PreparedRun, prepare_run
+from orchestrator.watch.door import Door
 from twinhop.engine.simulation import run_in_process
 from twinhop.errors import InputError
 from twinhop.host import interrupts
 from twinhop.model.schedule import Schedule
-from twinhop.net.access import read_run_id
+from twinhop.net.access import Address, read_run_id
 from twinhop.net.outside import Outside
 from twinhop.settings import values
 from twinhop.settings.values import read_setting
@@ -18,7 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
     options.add_output(parser)
     parser.add_argument("--in-process", action="store_true", default=None, help="the same run with no sockets")
-    parser.add_argument("--broker-port", metavar="PORT", default=0, help="for watching the live figures (default any)")
+    parser.add_argument(
+        "--broker-port", metavar="PORT", default=0, help="for status, change and the live figures (default any)"
+    )
     parser.add_argument("--run-id", metavar="ID", help="the run's name in MQTT topics (default random)")
     parser.add_argument(
         "--bridge",
@@ -26,7 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="RELAY=OUT,IN[,PAD]",
         help="let an outside program be a relay; repeatable",
     )
+    options.add_watch(parser, 0, "serve the live page on this port of loopback (default any)")
     parser.add_argument("--events", dest="bulletins", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--paused", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--events-pause", type=float, default=0, help=argparse.SUPPRESS)
 
 
@@ -54,16 +60,19 @@ def _in_process(run: PreparedRun) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    request = options.request(arguments)
+    page_port, request = options.watch_port(arguments, 0), options.request(arguments)
+    if page_port is not None and request.in_process:
+        raise InputError("--watch needs a broker, so it cannot go with --in-process")
     bridges = _bridges(arguments.bridge or [], request)
     port = read_setting("--broker-port", values.whole(0, 65535), arguments.broker_port)
     run_id = arguments.run_id and read_run_id(arguments.run_id)
     if request.in_process and arguments.fork_server:
         arguments.fork_server.close()
-    with prepare_run(request, arguments.bulletins) as run:
+    door = None if page_port is None else Door.open(Address(port=page_port))
+    with door.listener if door else nullcontext(), prepare_run(request, arguments.bulletins) as run:
         if request.in_process:
             options.warn_of_process_flags(arguments, "this run stays in one process")
-        run.events_pause = arguments.events_pause
+        run.events_pause, run.starts_paused = arguments.events_pause, arguments.paused
         if request.in_process:
             _in_process(run)
         else:
@@ -71,6 +80,11 @@ def execute(arguments: argparse.Namespace) -> None:
 
             interrupts.run_until_signal(
                 run_locally(
-                    run, broker_port=port, run_id=run_id, node_arguments=bridges, fork_server=arguments.fork_server
+                    run,
+                    broker_port=port,
+                    run_id=run_id,
+                    node_arguments=bridges,
+                    fork_server=arguments.fork_server,
+                    door=door,
                 )
             )

@@ -10,14 +10,16 @@ from typing import Any
 import yaml
 
 from orchestrator.containers.as_owner import PROJECT
+from orchestrator.options import flag_of
 from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.net.messages import ORCHESTRATOR
 from twinhop.schemes.stages import stage_of
+from twinhop.settings.events import as_text
 from twinhop.settings.real_air import is_file
 from twinhop.settings.scenario import Scenario
 
-BROKER = "broker"
+BROKER, WATCH = "broker", "watch"
 SECRETS = {"TWINHOP_SECRET_FILE": "twinhop_secret", "TWINHOP_BROKER_PASSWORD_FILE": "twinhop_broker_password"}
 _AS_OWNER = ["python", "-m", "orchestrator.containers.as_owner"]
 _PORT = 5570
@@ -33,6 +35,7 @@ class Deployment:
     build: str | None = None
     swarm: bool = False
     places: Mapping[str, str] = field(default_factory=dict)
+    page_port: int | None = None
 
 
 def service_names(scenario: Scenario) -> list[str]:
@@ -74,11 +77,12 @@ def _orchestrator(deployment: Deployment, scheme: str) -> tuple[list[str], list[
         volumes.append(_mount(scenario.multipath, settings["multipath"], read_only=True))
     if scenario.record:
         settings["record"] = "/record"
-    jams = settings.pop("jam", [])
+    settings.pop("events", None)
+    jams, events = settings.pop("jam", []), [("events", as_text(event)) for event in scenario.events]
     pieces = [("jam", jams[first : first + _JAMS_A_FLAG]) for first in range(0, len(jams), _JAMS_A_FLAG)]
     flags = [
-        f"--{key.replace('_', '-')}={','.join(map(str, value)) if isinstance(value, list) else value}"
-        for key, value in (*settings.items(), *pieces)
+        f"{flag_of(key)}={','.join(map(str, value)) if isinstance(value, list) else value}"
+        for key, value in (*settings.items(), *pieces, *events)
     ]
     return [*_AS_OWNER, *folders, "--", "twinhop", "orchestrate", *flags], volumes
 
@@ -103,6 +107,10 @@ def _service(deployment: Deployment, name: str) -> Service:
     elif name == ORCHESTRATOR:
         command, mounts = _orchestrator(deployment, own.get(scenario.scheme, scenario.scheme))
         service, volumes = service | {"command": command, "user": "0"}, [*volumes, *mounts]
+    elif name == WATCH:  # an internal network cannot publish a port, so the page has a second one
+        port = deployment.page_port
+        service["command"] = ["twinhop", "watch", f"--listen=0.0.0.0:{port}"]
+        service |= {"ports": [f"127.0.0.1:{port}:{port}"], "networks": ["default", "page"]}
     elif name in shards:
         service["command"] = ["twinhop-channel", *([f"--shard={shards.index(name) + 1}"] if shards[1:] else [])]
         if scenario.record:
@@ -134,13 +142,14 @@ def _in_swarm(service: Service, deployment: Deployment, name: str, restarts: boo
 
 
 def describe(deployment: Deployment) -> str:
-    names = service_names(deployment.scenario)
+    names = service_names(deployment.scenario) + [WATCH] * bool(deployment.page_port)
     if unknown := deployment.places.keys() - set(names):
         raise InputError(f"--place: there is no service {min(unknown)!r}; there are {', '.join(names)}")
     document: dict[str, Any] = {"services": {name: _service(deployment, name) for name in names}}
     if deployment.swarm:  # only a stack file still needs a version; Compose 2 warns of one
         document = {"version": "3.8", **document, "secrets": {name: {"external": True} for name in SECRETS.values()}}
     else:
-        document |= {"volumes": {"keys": {}}, "networks": {"default": {"internal": True}}}
+        networks = {"default": {"internal": True}} | ({"page": {"internal": False}} if deployment.page_port else {})
+        document |= {"volumes": {"keys": {}}, "networks": networks}
     literal = json.loads(json.dumps(document).replace("$", "$$"))  # or Compose would expand variables in it
     return "# Written by `twinhop compose`.\n" + yaml.safe_dump(literal, sort_keys=False)

@@ -3,14 +3,10 @@
 import signal
 
 import pytest
-from support import random_file, slow
+from support import outcome_of, random_file, slow
 
 import twinhop
 from twinhop import RunError, Scenario, simulate
-
-
-def figures(report):
-    return report.to_dict() | {"slots_per_second": 0}
 
 
 def recordings(folder):
@@ -35,7 +31,7 @@ async def test_killed_shards_come_back_and_change_neither_report_nor_recording(s
             chain.kill(name, how)
     report = await chain.report()
     assert {name for name in first if chain.pids[name] != first[name]} == {"channel", "channel2", "channel3"}
-    assert figures(report) == figures(simulate(scenario.replace(record=tmp_path / "one")))
+    assert outcome_of(report) == outcome_of(simulate(scenario.replace(record=tmp_path / "one")))
     assert recordings(tmp_path / "many") == recordings(tmp_path / "one")
     assert len(recordings(tmp_path / "one")) == 32
 

@@ -1,7 +1,7 @@
 """Real air with one process a radio."""
 
 import pytest
-from support import random_file
+from support import outcome_of, random_file
 
 import twinhop
 from twinhop import InputError, Scenario, simulate, testing
@@ -15,7 +15,7 @@ async def test_a_file_arrives_through_jams_and_new_plans_with_the_report_of_one_
     report = await twinhop.run(scenario)
     assert received.read_bytes() == sent.read_bytes()
     assert report.note.startswith("the last of")
-    assert report.to_dict() | {"slots_per_second": 0} == simulate(scenario).to_dict() | {"slots_per_second": 0}
+    assert outcome_of(report) == outcome_of(simulate(scenario))
 
 
 @pytest.mark.slow
@@ -27,8 +27,7 @@ async def test_a_killed_shard_replays_the_trims_and_the_echoes_of_the_slot_befor
     for slot, name in ((25, "channel2"), (110, "channel"), (205, "channel2")):
         await chain.reach(slot)
         chain.kill(name)
-    timeless = {"slots_per_second": 0}
-    assert (await chain.report()).to_dict() | timeless == simulate(scenario).to_dict() | timeless
+    assert outcome_of(await chain.report()) == outcome_of(simulate(scenario))
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+import re
 import signal
 import sys
 
@@ -62,6 +63,31 @@ async def test_the_samples_flow_without_the_broker_and_a_radio_rejoins_once_it_i
     await mosquitto.start()
     assert {each.status for each in (await run.all_end(150)).values()} == {0}
     assert (tmp_path / "got").read_bytes() == sent.read_bytes()
+
+
+async def test_only_a_holder_of_the_secret_can_steer_and_a_relay_may_come_back_after_the_timeout(crew, mosquitto):
+    run = ByHand(crew, (await mosquitto.start()).url, TWINHOP_SECRET=SECRET)
+    await run.start_members(but=["relay1b"])
+    await mosquitto.wait_for("twinhop/test/presence/relay1a")
+    flags = [*SMALL, "--messages", 10**6, "--pace", 50, "--absent-after", 2, "--timeout", 20]
+    console = await run.start("orchestrator", *flags)
+    await until(lambda: "still waiting for relay1b" in console.err)
+    await run.start("relay1b")
+    await mosquitto.wait_for("twinhop/test/live/window")
+
+    change = ["twinhop", "change", "radio=relay1a", "noise_db=1", "--timeout", 4]
+    stranger = await crew.run(*change, **run.environment | {"TWINHOP_SECRET": "another secret of some length"})
+    assert (stranger.status, "signs with another secret" in stranger.err) == (2, True)
+    assert "noise at relay1a to +1 dB" in (await crew.succeed(*change, **run.environment)).out
+
+    await run.started["relay1b"].kill()
+    left = int((await until(lambda: re.search(r"in slot (\d+), relay1b left", console.err)))[1])
+    await mosquitto.wait_for("twinhop/test/live/window", lambda window: json.loads(window)["last_slot"] > left + 1100)
+    await run.start("relay1b")
+    await until(lambda: "relay1b came back" in console.err)
+    await mosquitto.wait_for("twinhop/test/live/window", lambda window: not json.loads(window)["messages_lost"])
+    console.process.terminate()
+    assert [event.get("off") for event in (await console.outcome()).report["events"]] == [None, True, False]
 
 
 OLDER = "import sys, twinhop.version; twinhop.version.VERSION = '0.0.1'; from nodes.cli import main; sys.exit(main())"

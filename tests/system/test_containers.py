@@ -1,20 +1,23 @@
 """Docker Compose and Swarm, on the real engine."""
 
 import asyncio
+import contextlib
 import json
 import os
 import random
+import re
 import secrets
 import shutil
 import signal
 import subprocess
 
+import aiohttp
 import pytest
 import yaml
-from support import ROOT, random_file, require, twinhop, until
+from support import ROOT, free_port, random_file, require, twinhop, until
 
 import docker
-from twinhop import Scenario, simulate
+from twinhop import Report, Scenario, simulate
 
 pytestmark = [pytest.mark.docker, pytest.mark.xdist_group("docker"), pytest.mark.timeout(900)]
 
@@ -66,7 +69,7 @@ class Project:
         assert outcome.status == 0 or "has active endpoints" in outcome.err, outcome.err
         assert not self.containers()
         if outcome.status:
-            await self.crew.run("docker", "network", "rm", f"{self.name}_default")
+            await self.crew.run("docker", "network", "rm", f"{self.name}_default", f"{self.name}_page")
             await self.crew.run("docker", "volume", "rm", f"{self.name}_keys")
 
     async def end(self):
@@ -188,6 +191,40 @@ async def test_a_file_survives_kills_a_broker_restart_and_a_network_cut(
     assert (await project.end())["messages_wrong"] == 0
     assert (project.out / "got").read_bytes() == sent.read_bytes()
     assert {name for name, each in project.containers().items() if each.attrs["RestartCount"]} == victims.keys()
+
+
+@pytest.mark.parametrize("generation", [2])
+async def test_the_chain_carries_on_while_a_relays_container_is_stopped_and_its_rate_returns(project):
+    port = free_port()
+    flags = "--air real --snr-db 25 --stages 2 --block 1024 --messages 100000 --pace 100 --absent-after 5"
+    project.write(*flags.split(), "--watch", port)
+    await project.compose("up", "--detach")
+    containers = project.containers()
+    published = {name: each.attrs["HostConfig"]["PortBindings"] for name, each in containers.items()}
+    assert {name: each for name, each in published.items() if each} == {
+        "watch": {f"{port}/tcp": [{"HostIp": "127.0.0.1", "HostPort": str(port)}]}
+    }
+
+    async def status_once(condition):
+        async with asyncio.timeout(200), aiohttp.ClientSession() as client:
+            while True:
+                with contextlib.suppress(aiohttp.ClientError):
+                    async with client.get(f"http://127.0.0.1:{port}/status") as response:
+                        if response.ok and condition(status := await response.json()):
+                            return status
+                await asyncio.sleep(0.1)
+
+    full = (await status_once(lambda status: status["slot"] > 110))["delivered_rate"]
+    containers["relay2a"].stop(timeout=2)
+    await status_once(lambda status: status["scheme"] == "hd" and status["delivered_rate"] > 0.4 * full)
+    containers["relay2a"].start()
+    await status_once(lambda status: status["restarts"] and status["delivered_rate"] > 0.9 * full)
+    containers["orchestrator"].stop()
+    await until(lambda: not project.containers(running=True), seconds=100)
+    assert re.search(rb"relay2a left(?s:.*)relay2a came back", containers["orchestrator"].logs())
+    assert f"http://127.0.0.1:{port}/?token=".encode() in containers["watch"].logs()
+    report, saved = Report.load(project.out), Scenario.load(project.out / "scenario.toml")
+    assert simulate(saved.replace(messages=report.messages_sent, pace=None)).digest == report.digest
 
 
 @pytest.mark.plugin

@@ -1,6 +1,7 @@
 """The layering that docs/development.md draws."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 
 import pytest
@@ -78,6 +79,12 @@ def test_no_modules_import_each_other():
 def test_no_radio_or_planner_imports_the_air(module):
     assert "twinhop.schemes" in reached(module)
     assert not [name for name in reached(module) if name.startswith("twinhop.air")]
+
+
+def test_no_radio_or_planner_reads_the_events():
+    for module in (name for name in FILES if name.startswith(("twinhop.planning", "twinhop.modem", "nodes"))):
+        assert "twinhop.model.events" not in IMPORTS[module], module
+        assert not re.search(r"\.(events|script)\b", FILES[module].read_text()), module
 
 
 def test_the_air_and_its_settings_know_nothing_of_the_modem():

@@ -1,25 +1,33 @@
 """Running a scenario as real processes from async Python. The work is done by a `twinhop run` child."""
 
 import asyncio
+import math
 import os
 import signal
 import sys
 import tempfile
 from asyncio.subprocess import DEVNULL, PIPE, Process
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
+from typing import Any, NoReturn
 
 from twinhop import schemes
 from twinhop.engine.bulletins import Bulletin
 from twinhop.errors import BAD_INPUT, INTERRUPTED, InputError, RunError, UnknownKey
 from twinhop.host import children, typed_json
+from twinhop.host.tasks import race
 from twinhop.kernels.cache import warn_without_fma
 from twinhop.model.shards import process_name
+from twinhop.net.access import Access, Broker
+from twinhop.net.remote import Remote, Result, TooOften, ask
 from twinhop.results.report import Report
+from twinhop.settings import values
+from twinhop.settings.events import read_change
 from twinhop.settings.scenario import Scenario, require_scenario
 from twinhop.settings.scenario_file import to_toml
 from twinhop.settings.slips import warn_of_slips
+from twinhop.settings.values import read_setting
 
 
 class RunningChain:
@@ -72,6 +80,43 @@ class RunningChain:
         if self.slot < slot:
             raise RunError(f"the run ended in slot {self.slot}, before slot {slot}", await self.report())
 
+    async def _ask(self, question: Callable[[Remote], Coroutine[Any, Any, Result]]) -> Result:
+        async def end() -> NoReturn:
+            await asyncio.shield(self._reader)
+            raise RunError(f"the run has ended, in slot {self.slot}", self._report)
+
+        access = Access(Broker.read(self.broker), self.run_id)
+        result: Result = await race(ask(access, math.inf, question), end())
+        return result
+
+    async def run_to(self, slot: int) -> None:
+        """Play up to `slot`, and stand still exactly there. Raises InputError if the chain has begun a later one."""
+        slot = read_setting("slot", values.whole(0, 10**12), slot)
+        await self.reach(await self._ask(lambda remote: remote.steer("run_to", slot=slot)))
+
+    async def pause(self) -> int:
+        """Let the slots that have begun end, and stand still. Returns the last of them."""
+        await self.reach(slot := await self._ask(lambda remote: remote.steer("pause")))
+        return slot
+
+    async def resume(self) -> None:
+        await self._ask(lambda remote: remote.steer("resume"))
+
+    async def status(self) -> dict[str, Any]:
+        """What `twinhop status --json` prints."""
+        return dict(await self._ask(Remote.status))
+
+    async def change(self, **event: Any) -> int:
+        """Add an event, by default in the first slot that has not begun. Returns the slot from which it holds.
+
+        A bad one raises InputError, and the run goes on.
+        """
+        clean = read_change(event)
+        while True:
+            with suppress(TooOften):
+                return await self._ask(lambda remote: remote.steer("change", clean))
+            await asyncio.sleep(0.1)
+
     def kill(self, name: str, how: int = signal.SIGKILL, *, signal: int | None = None) -> None:
         """Signal one process. A radio or channel that dies is restarted; SIGSTOP freezes it. `signal` means `how`."""
         if (pid := self.pids.get(process_name(name))) is None:
@@ -115,13 +160,11 @@ def _scheme_path(scenario: Scenario) -> str:
 
 
 @asynccontextmanager
-async def _launch(
-    scenario: Scenario, out: str | os.PathLike[str] | None, events_pause: float = 0
-) -> AsyncIterator[RunningChain]:
+async def _launch(scenario: Scenario, out: str | os.PathLike[str] | None, *flags: str) -> AsyncIterator[RunningChain]:
     path = _scheme_path(require_scenario(scenario))
     warn_of_slips(scenario)
     warn_without_fma()
-    flags = ["--events", f"--events-pause={events_pause}", *([f"--out={os.fsdecode(out)}"] if out else [])]
+    flags += ("--events", *([f"--out={os.fsdecode(out)}"] if out else []))
     with (
         tempfile.TemporaryDirectory(prefix="twinhop-") as folder,
         open(Path(folder, "errors"), "wb") as errors,
@@ -144,8 +187,12 @@ async def _launch(
 
 
 @asynccontextmanager
-async def start(scenario: Scenario, out: str | os.PathLike[str] | None = None) -> AsyncIterator[RunningChain]:
+async def start(
+    scenario: Scenario, out: str | os.PathLike[str] | None = None, *, paused: bool = False
+) -> AsyncIterator[RunningChain]:
     """Launch the broker, the channel and every radio, and enter once all are there. Leaving ends them all.
+
+    A chain that starts `paused` stands before its first slot until `run_to` or `resume`.
 
     >>> async def processes():
     ...     async with start(Scenario(stages=1, block=1024)) as chain:
@@ -153,7 +200,7 @@ async def start(scenario: Scenario, out: str | os.PathLike[str] | None = None) -
     >>> asyncio.run(processes())
     ['channel', 'destination', 'orchestrator', 'relay1a', 'relay1b', 'source']
     """
-    async with _launch(scenario, out) as chain:
+    async with _launch(scenario, out, *["--paused"] * bool(paused)) as chain:
         yield chain
 
 
@@ -163,5 +210,5 @@ async def run(scenario: Scenario, out: str | os.PathLike[str] | None = None) -> 
     >>> asyncio.run(run(Scenario(stages=1, block=1024, messages=10))).messages_lost
     0
     """
-    async with _launch(scenario, out, events_pause=0.25) as chain:  # nobody follows the slots
+    async with _launch(scenario, out, "--events-pause=0.25") as chain:  # nobody follows the slots
         return await chain.report()

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -26,6 +26,11 @@ class Event(Struct, frozen=True, omit_defaults=True):
     noise_db: float | None = None
     restart: bool = False
     over: int = 0
+
+    @classmethod
+    def of(cls, change: Mapping[str, Any], slot: int) -> "Event":
+        """In that slot, unless the change names one."""
+        return msgspec.convert({"slot": slot, **change}, cls)
 
     def written(self) -> dict[str, Any]:
         return dict(msgspec.to_builtins(self))

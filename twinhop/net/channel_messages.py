@@ -2,10 +2,12 @@
 
 from msgspec import Struct
 
+from twinhop import schemes
 from twinhop.air.medium import Conditions, Energies
 from twinhop.air.recording import descriptors_needed
 from twinhop.errors import InputError
 from twinhop.host import typed_json
+from twinhop.model.events import Event
 from twinhop.net import frames
 from twinhop.results.hops import Tally
 from twinhop.settings.scenario import Scenario
@@ -29,13 +31,24 @@ class Setup(Struct, frozen=True):
     neighbours: dict[str, str] = {}  # their endpoints
     resume: Totals | None = None  # for a shard that was restarted in mid-run
     forgetful: tuple[str, ...] = ()  # the relays that may ignore a replayed job
+    absent_after: float | None = None
+    relays_remember: bool = False  # whether a relay's restart can change what it sends
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Setup":
         """Raises InputError if it would not fit in a frame."""
-        setup = cls(Conditions.of(scenario), str(scenario.record or "") or None, shards=scenario.channels)
+        remember = bool(scenario.real_air or schemes.own_names(scenario.scheme, scenario.relays))
+        record = str(scenario.record or "") or None
+        setup = cls(
+            Conditions.of(scenario),
+            record,
+            shards=scenario.channels,
+            absent_after=scenario.absent_after,
+            relays_remember=remember,
+        )
         if len(typed_json.encode(setup)) > frames.MOST_BYTES - _ROOM_FOR_TOTALS:
-            raise InputError(f"jam: {len(scenario.jam)} are too many for a run as processes; 15,000 always fit")
+            room = "5,000 beside these events" if scenario.events else "15,000"
+            raise InputError(f"jam: {len(scenario.jam)} are too many for a run as processes; {room} always fit")
         return setup
 
 
@@ -44,6 +57,8 @@ class Grant(Struct, frozen=True):
     arrived: int
     settled: int = 0  # no shard will go back further than this slot
     finished: bool = False
+    events: tuple[Event, ...] = ()  # the latest of the run, which some shard may lack
+    first_event: int = 0  # the number of those before them
 
 
 class Checkpoint(Struct, frozen=True):
@@ -61,6 +76,7 @@ class Status(Struct, frozen=True):
     fault: str = ""
     since_trickle: float | None = None  # seconds since part of a frame moved, if one ever did
     reports: dict[str, bytes] = {}  # the radios' that have not been passed on yet
+    events: tuple[Event, ...] = ()  # absences and restarts that it has seen, until a grant confirms them
 
 
 def descriptors(peers: int, recorded: int = 0) -> int:

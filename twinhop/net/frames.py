@@ -17,6 +17,7 @@ _MAGIC, _SAMPLE = b"TWHP", np.dtype("<c8")
 _HEADER = struct.Struct("<4sHH8sQ16s")
 _WITH_READING, _READING = 0x100, struct.Struct("<dQ")  # a flag in the kind, and what then comes before the body
 _WITH_REPORT, _REPORT_SIZE = 0x200, struct.Struct("<Q")  # likewise, after any reading
+_FIRST = 0x400
 
 
 class Kind(IntEnum):
@@ -34,6 +35,7 @@ class Kind(IntEnum):
     PLAN = 12  # on real air, to a radio: the plan from this slot on
     CHECKPOINT = 13  # channel to orchestrator
     TUNING = 14  # on real air, orchestrator to channel: the radios' trims from this slot on
+    HEARD_AFRESH = 15  # as HEARD, to a radio that has been off or restarts, and so must forget all but the plans
 
 
 SIGNS_OF_LIFE = frozenset((Kind.HELLO, Kind.ALIVE))
@@ -48,6 +50,7 @@ class Frame(Struct, frozen=True, gc=False):
     body: bytes | memoryview = b""
     reading: Reading | None = None
     report: bytes = b""
+    is_first: bool = False  # the first answer of a process that has joined in mid-run
 
     def samples(self) -> Block:
         """The body as a block, without a copy. Stray bytes at the end make it empty, which no one accepts."""
@@ -64,7 +67,7 @@ def body_of(block: Block) -> memoryview:
 
 def head(session: bytes, frame: Frame) -> bytes:
     """All that comes before the body."""
-    kind, extras = int(frame.kind), b""
+    kind, extras = int(frame.kind) | _FIRST * frame.is_first, b""
     if frame.reading:
         kind, extras = kind | _WITH_READING, _READING.pack(frame.reading.residual, frame.reading.suspect)
     if frame.report:
@@ -94,9 +97,9 @@ def unpack(session: bytes, data: bytes | memoryview) -> Frame:
         if (end := _REPORT_SIZE.size + int.from_bytes(body[: _REPORT_SIZE.size], "little")) > len(body):
             raise ValueError("the frame is too short for its report")
         body, report = body[end:], bytes(body[_REPORT_SIZE.size : end])
-    if (plain := _KINDS.get(kind & ~(_WITH_READING | _WITH_REPORT))) is None:
+    if (plain := _KINDS.get(kind & ~(_WITH_READING | _WITH_REPORT | _FIRST))) is None:
         raise ValueError(f"no frame is of kind {kind}")
-    return Frame(plain, sender.rstrip(b"\0").decode("ascii"), slot, body, reading, report)
+    return Frame(plain, sender.rstrip(b"\0").decode("ascii"), slot, body, reading, report, kind >= _FIRST)
 
 
 def _reading(data: memoryview) -> Reading:

@@ -44,6 +44,7 @@ class Assignment(Struct, frozen=True):
     readings: bool = False  # whether frames may carry readings, which the hubs of 0.1.0 do not know
     rejoining: bool = False
     quiet_for: float = 0  # seconds for which a process that has work may leave out its presence
+    first_job: int = 0  # for a destination that rejoins: earlier jobs have been answered
 
 
 class Stop(Struct, frozen=True):

@@ -3,22 +3,26 @@
 import math
 from collections import Counter
 
+from twinhop.model.events import Script
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.pages import air_charts, fill
 from twinhop.pages.chain_picture import chain_picture
+from twinhop.pages.rate_chart import rate_chart
 from twinhop.planning.timeline import Timeline
 from twinhop.results import summary
 from twinhop.results.report import Report
-from twinhop.settings.scenario import Scenario
+from twinhop.settings.scenario import Scenario, events_of
 from twinhop.settings.scenario_file import to_toml
 
 _SLOTS_SHOWN, _BARS = 14, 100
 
 
-def _cell(scenario: Scenario, plan: Plan, name: str, slot: int) -> tuple[str, str]:
+def _cell(scenario: Scenario, script: Script, plan: Plan, name: str, slot: int) -> tuple[str, str]:
     schedule = Schedule(scenario.stages)
     position = schedule.positions[name]
+    if not script.is_on(name, slot):
+        return "", "off"
     if name != SOURCE and schedule.listener(position, slot) == name:
         return ("jam", "jam") if (name, slot) in scenario.jams else ("rx", "rx")
     return ("", "·") if plan.is_silent(slot - position) else ("tx", f"tx {slot - position}")
@@ -26,7 +30,7 @@ def _cell(scenario: Scenario, plan: Plan, name: str, slot: int) -> tuple[str, st
 
 def render(report: Report, scenario: Scenario, timeline: Timeline) -> str:
     plan = timeline.first_carrying or timeline.latest
-    schedule, air = Schedule(report.stages), scenario.real_air
+    schedule, air, script = Schedule(report.stages), scenario.real_air, Script(events_of(scenario))
     slots = range(plan.first_origin, report.slots + 1)[:_SLOTS_SHOWN]
     span = max(1, math.ceil(report.slots / _BARS))
     losses = Counter((slot - 1) // span for slot in report.lost_slots)
@@ -43,8 +47,9 @@ def render(report: Report, scenario: Scenario, timeline: Timeline) -> str:
         else [],
         history=air_charts.history_charts(timeline.history),
         chain=chain_picture(report, scenario.chain),
+        over_time=rate_chart(report),
         slots=slots,
-        timetable={name: [_cell(scenario, plan, name, slot) for slot in slots] for name in schedule.positions},
+        timetable={name: [_cell(scenario, script, plan, name, slot) for slot in slots] for name in schedule.positions},
         span=span,
         losses=[losses[bar] for bar in range(math.ceil(report.slots / span))],
         scenario=to_toml(scenario.settings()),

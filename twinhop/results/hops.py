@@ -35,6 +35,10 @@ def count(tallies: dict[int, Tally], receiver: int, reading: Reading | None) -> 
         tallies[receiver] = (tallies.get(receiver) or Tally()).plus(reading)
 
 
+def margin_db(tally: Tally) -> float:
+    return -10 * math.log10(max(tally.residual / tally.words, _LEAST_RESIDUAL))
+
+
 class HopFigures(TypedDict):
     planned_margin_db: float
     margin_db: float
@@ -52,8 +56,9 @@ def figures(planned_db: Sequence[float | None], tallies: Mapping[int, Tally]) ->
         if planned is None or (tally := tallies.get(receiver)) is None:
             found.append(None)
             continue
-        measured = -10 * math.log10(max(tally.residual / tally.words, _LEAST_RESIDUAL))
-        found.append(HopFigures(planned_margin_db=planned, margin_db=measured, suspect_words=tally.suspect_words))
+        found.append(
+            HopFigures(planned_margin_db=planned, margin_db=margin_db(tally), suspect_words=tally.suspect_words)
+        )
     return found
 
 

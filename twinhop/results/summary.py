@@ -23,11 +23,19 @@ def _is_real_air(report: ReportFields) -> bool:
     return report.slot_samples not in (None, report.block)
 
 
+def _slots_by_scheme(report: ReportFields) -> Counter[str]:
+    slots = Counter[str]()
+    for window in report.windows or ():
+        slots[window["scheme"]] += window["last_slot"] - window["first_slot"] + 1
+    return slots
+
+
 def title(report: ReportFields) -> str:
     gamma = f"γ = {report.gamma:g}" if report.gamma is not None else "γ by stage"
     stages = f"{report.stages} stage{'s' * (report.stages > 1)}"
     stages += " of real air" * _is_real_air(report)
-    return f"{report.scheme} over {stages} at {report.snr_db:g} dB, {gamma}, block {report.block}, seed {report.seed}"
+    schemes = " and ".join(scheme for scheme in _slots_by_scheme(report) if scheme != SOUNDING) or report.scheme
+    return f"{schemes} over {stages} at {report.snr_db:g} dB, {gamma}, block {report.block}, seed {report.seed}"
 
 
 def receiver_name(report: ReportFields, receiver: int) -> str:
@@ -128,11 +136,9 @@ def _in_slots(listed: list[tuple[str, int]]) -> str:
     return shown + f"; and {len(listed) - _MOST_LISTED} more" * (len(listed) > _MOST_LISTED)
 
 
-def _schemes_over_time(report: ReportFields) -> str:
-    """Only if there were several."""
-    slots = Counter[str]()
-    for window in report.windows or ():
-        slots[window["scheme"]] += window["last_slot"] - window["first_slot"] + 1
+def _shares(report: ReportFields) -> str:
+    """Only if several schemes ran."""
+    slots = _slots_by_scheme(report)
     if len(slots.keys() - {SOUNDING}) < 2:
         return ""
     return ", ".join(f"{scheme} {count / report.slots:.0%}" for scheme, count in slots.most_common())
@@ -143,7 +149,7 @@ def facts(report: ReportFields) -> list[tuple[str, str]]:
         ("messages", f"{report.messages_sent} sent, {report.messages_lost} lost, {report.messages_wrong} wrong"),
         ("loss", f"{percent(report.loss)} (95% interval {interval(report.loss_low, report.loss_high)})"),
         ("relays", ", ".join(report.relays or []) if report.scheme == "mixed" else ""),
-        ("share of the slots", _schemes_over_time(report)),
+        ("share of the slots", _shares(report)),
         ("events", _in_slots([(Event(**each).in_words(), each["slot"]) for each in report.events or ()])),
         ("came back", _in_slots([(each["name"], each["slot"]) for each in report.restarts or ()])),
         ("weakest hop", _weakest_hop(report)),

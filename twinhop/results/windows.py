@@ -43,10 +43,10 @@ class Windows:
     """Where there would be too many, neighbours are merged, so the memory does not grow with the run.
 
     >>> windows = Windows(slot_samples=8)
-    >>> for slot in range(1, 21):
+    >>> for slot in range(1, 41):
     ...     windows.count(slot, delivered_bytes=3, lost=0, scheme="cof", half_duplex_rate=1.5)
     >>> [(each["last_slot"], each["delivered_rate"]) for each in windows.all()]
-    [(16, 3.0), (20, 3.0)]
+    [(16, 3.0), (40, 3.0)]
     """
 
     def __init__(self, slot_samples: int) -> None:
@@ -61,14 +61,12 @@ class Windows:
         self._open = self._open.followed_by(span) if self._open else span
         if slot % SLOTS == 0:
             self.recent.append(RecentWindow(**self._window(self._open), half_duplex_rate=half_duplex_rate))
-            self._append(self._spans, self._open)
+            is_continued = (self._open.first_slot - 1) % self._length
+            self._spans.append(self._spans.pop().followed_by(self._open) if is_continued else self._open)
             self._open = None
         elif slot > MOST_WINDOWS * self._length:
             pairs = zip(self._spans[::2], self._spans[1::2], strict=True)
             self._spans, self._length = [first.followed_by(second) for first, second in pairs], 2 * self._length
-
-    def _append(self, spans: list[_Span], span: _Span) -> None:
-        spans.append(spans.pop().followed_by(span) if (span.first_slot - 1) % self._length else span)
 
     def _window(self, span: _Span) -> Window:
         samples = (span.last_slot - span.first_slot + 1) * self._slot_samples
@@ -81,7 +79,8 @@ class Windows:
         )
 
     def all(self) -> list[Window]:
+        """The last slots join the window before them, since a few slots alone give no true rate."""
         spans = list(self._spans)
         if self._open:
-            self._append(spans, self._open)
+            spans.append(spans.pop().followed_by(self._open) if spans else self._open)
         return list(map(self._window, spans))

@@ -1,0 +1,81 @@
+// Asks the server for the chain's status four times a second, and sends it the visitor's changes.
+
+import { Chain } from "./chain.js";
+import { drawChart } from "./chart.js";
+import { figure, html, inWords, setText } from "./dom.js";
+
+const PAUSE_MS = 250;
+const SCHEMES = { hd: "half duplex", sounding: "sounding" };
+const LINK_NOTES = {
+  real: "Each link shows the SINR that its listener last measured: its power over the noise, distortion and leaks.",
+  ideal: "On ideal air the radios measure no links, so each shows the SNR that it was given.",
+};
+const byId = (id) => document.getElementById(id);
+const token = new URLSearchParams(location.search).get("token") ?? "";
+const headers = { Authorization: `Bearer ${encodeURIComponent(token)}` };
+let chain, latest, listedEvents;
+
+function say(id, text, isTrouble = false) {
+  setText(byId(id), text.charAt(0).toUpperCase() + text.slice(1));
+  byId(id).classList.toggle("trouble", isTrouble);
+}
+
+async function change(event) {
+  say("answer", `sending: ${inWords(event)}`);
+  try {
+    const options = { method: "POST", headers: { ...headers, "Content-Type": "application/json" } };
+    const response = await fetch("events", { ...options, body: JSON.stringify(event) });
+    const answer = await response.json();
+    say("answer", response.ok ? `from slot ${answer.slot}: ${inWords(answer)}` : `refused: ${answer.error}`, !response.ok);
+  } catch {
+    say("answer", "the page's server did not answer", true);
+  }
+}
+
+function showEvents({ events, restarts }) {
+  const rows = [
+    ...events.map((event) => [event.slot, inWords(event)]),
+    ...restarts.map(({ name, slot }) => [slot, `${name} came back`]),
+  ].sort(([one], [other]) => one - other).reverse();
+  if (JSON.stringify(rows) === listedEvents) return;
+  listedEvents = JSON.stringify(rows);
+  const items = rows.map(([slot, text]) => html("li", {}, html("b", {}, `Slot ${slot} `), text));
+  byId("events").replaceChildren(...(items.length ? items : [html("li", {}, "None yet.")]));
+}
+
+function show(status) {
+  if (status.stages !== latest?.stages) {
+    chain = new Chain(byId("chain"), status, change, () => Number(byId("depth").value));
+  }
+  latest = status;
+  const isWaiting = status.waiting_for.length > 0;
+  say("state", isWaiting ? `waiting for ${status.waiting_for.join(", ")}` : status.state, isWaiting);
+  setText(byId("run"), `run ${status.run_id}, ${status.stages} stage${status.stages > 1 ? "s" : ""} of ${status.air} air`);
+  setText(byId("rate"), figure(status.delivered_rate, 2));
+  setText(byId("half-duplex"), figure(status.half_duplex_rate, 2));
+  setText(byId("slot"), `${status.slot}`);
+  setText(byId("lost"), `${status.messages_lost} of ${status.messages_sent}`);
+  setText(byId("scheme"), SCHEMES[status.scheme] ?? `pairs (${status.scheme})`);
+  setText(byId("link-note"), LINK_NOTES[status.air]);
+  setText(byId("note"), status.note && `The plan: ${status.note}.`);
+  chain.show(status);
+  drawChart(byId("chart"), status);
+  showEvents(status);
+}
+
+async function poll() {
+  let response, answer;
+  try {
+    response = await fetch("status", { headers });
+    answer = await response.json();
+  } catch {
+    say("state", "the run has ended, or the page's server has gone", true);
+    return setTimeout(poll, 8 * PAUSE_MS);
+  }
+  if (response.status !== 410) setTimeout(poll, PAUSE_MS);
+  if (response.ok) show(answer);
+  else say("state", answer.error, true);
+}
+
+addEventListener("resize", () => latest && drawChart(byId("chart"), latest));
+poll();

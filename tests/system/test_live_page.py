@@ -1,0 +1,88 @@
+"""The live page, in a real browser."""
+
+import asyncio
+import itertools
+import re
+import shutil
+
+import pytest
+from playwright.async_api import async_playwright, expect
+from support import ROOT, require, until
+
+pytestmark = pytest.mark.browser
+expect.set_options(timeout=120_000)
+
+
+@pytest.fixture
+async def watch(crew):
+    """Starts a run, and gives its page."""
+    require(shutil.which("chromium"), "Chromium")
+    async with async_playwright() as playwright:
+        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"), args=offline)
+        page, faults = await browser.new_page(), []
+        page.on("pageerror", faults.append)
+        page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+
+        async def opened(*flags, **environment):
+            run = await crew.start("twinhop", "run", *flags, "--watch", **environment)
+            await page.goto((await until(lambda: re.search(r"http://\S+", run.err)))[0])
+            await expect(page.locator("#state")).to_have_text("Running")
+            return page
+
+        yield opened
+        await browser.close()
+    assert faults == []
+
+
+async def rate_from(page, slot):
+    async with asyncio.timeout(200):
+        while int(await page.inner_text("#slot")) < slot:
+            await asyncio.sleep(0.1)
+    return float(await page.inner_text("#rate"))
+
+
+async def slot_of_the_answer(page, what):
+    await expect(page.locator("#answer")).to_have_text(re.compile(rf"From slot \d+: {what}"))
+    return int(re.search(r"\d+", await page.inner_text("#answer"))[0])
+
+
+async def test_a_click_switches_a_relay_off_and_the_rate_halves_and_the_keyboard_brings_it_back(watch):
+    page = await watch(ROOT / "examples/watch.toml", "--block=4096", "--pace=100", "--absent-after=20")
+    full = await rate_from(page, 110)
+    await page.get_by_role("button", name="Switch relay2b off").click()
+    off = await slot_of_the_answer(page, "relay2b off")
+    assert 0.4 < await rate_from(page, off + 180) / full < 0.62
+    await expect(page.locator("#scheme")).to_have_text("half duplex")
+    await expect(page.locator("#events li")).to_have_text([f"Slot {off} relay2b off"])
+
+    await page.keyboard.press("Enter")  # the focus has outlasted every update
+    assert await rate_from(page, await slot_of_the_answer(page, "relay2b on") + 230) > 0.85 * full
+    link = page.locator("[id='relay2a:relay3a'] span")
+    sinr = int((await link.inner_text()).split()[0])
+    await page.keyboard.press("Tab")
+    await page.keyboard.press("Space")
+    await rate_from(page, await slot_of_the_answer(page, "relay2a:relay3a to −10 dB") + 130)
+    assert int((await link.inner_text()).split()[0]) == pytest.approx(sinr - 10, abs=2)
+
+
+async def test_thirty_two_stages_fit_a_phone_and_a_note_stays_text(watch, tmp_path):
+    (tmp_path / "noted.py").write_text(
+        "import msgspec\nfrom twinhop.schemes.uniform import DecodeForward\n"
+        "class Noted(DecodeForward):\n    @classmethod\n    def design(cls, chain, goal):\n"
+        "        return msgspec.structs.replace(super().design(chain, goal), note='<img src=x id=made>')\n"
+    )
+    flags = ["--scheme=noted:Noted", "--stages=32", "--gamma=0.01", "--block=256", "--pace=10", "--messages=9999"]
+    page = await watch(*flags, "--timeout=120", PYTHONPATH=str(tmp_path), cwd=ROOT / "docs")
+    await expect(page.locator("#note")).to_contain_text("<img src=x id=made>")
+    await expect(page.locator("#made")).to_have_count(0)
+    for width in (360, 1280):
+        await page.set_viewport_size({"width": width, "height": 800})
+        boxes = await page.evaluate("[...document.querySelectorAll('button')].map(b => b.getBoundingClientRect())")
+        assert len(boxes) == 2 * 32 + 3 * 32 + 2
+        assert all(0 <= box["left"] < box["right"] <= width and box["height"] >= 24 for box in boxes)
+        assert not any(
+            one["left"] < other["right"] > other["left"] < one["right"]
+            and one["top"] < other["bottom"] > other["top"] < one["bottom"]
+            for one, other in itertools.combinations(boxes, 2)
+        )

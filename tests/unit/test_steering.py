@@ -1,0 +1,85 @@
+"""What a running chain makes of requests, without sockets."""
+
+import itertools
+
+import pytest
+
+from orchestrator.attendance import Attendance
+from orchestrator.steering import MOST_A_SECOND, Steering
+from twinhop import Scenario
+from twinhop.engine.dispatcher import Dispatcher
+from twinhop.engine.traffic import RandomMessages
+from twinhop.model.events import MOST_WHILE_RUNNING, Event
+from twinhop.net.remote import Request
+from twinhop.planning.planner import make_plan
+
+OFF, ON = ({"radio": "relay1a", "off": off} for off in (True, False))
+
+
+class Desk:
+    def __init__(self, **settings):
+        scenario = Scenario(stages=1, block=256, **settings)
+        self.dispatcher = Dispatcher(scenario, make_plan(scenario), RandomMessages(10**6, 0))
+        self.steering, self._ids = Steering(scenario, self.dispatcher, "now", lambda event: None), itertools.count()
+        self.events = self.dispatcher.script.events
+
+    def request(self, event, clock=0, session="now"):
+        return Request("client", str(next(self._ids)), "change", session, clock, event)
+
+    def play(self, through):
+        for _ in self.dispatcher.grants(through):
+            self.steering.count_grant()
+            self.dispatcher.deliver(None)
+
+
+def test_a_change_holds_from_the_first_slot_that_has_not_begun_and_never_from_an_earlier_one():
+    (desk := Desk()).play(20)
+    assert desk.steering.answer(desk.request(OFF), 0).slot == 21
+    assert desk.steering.answer(desk.request(ON | {"slot": 50}), 0).slot == 50
+    assert "slot 20 has begun" in desk.steering.answer(desk.request(ON | {"slot": 20}), 0).refusal
+    assert desk.events == [Event(21, **OFF), Event(50, **ON)]
+
+
+def test_a_repeated_or_recorded_request_changes_nothing():
+    desk = Desk()
+    first = desk.steering.answer(request := desk.request(OFF), 1)
+    desk.play(20)
+    assert desk.steering.answer(request, 2) == first
+    stale = [(request, 40), (desk.request(ON, 40, "earlier"), 40), (desk.request(ON, 1e9), 41)]
+    assert all(desk.steering.answer(*each).refusal for each in stale)
+    assert len(desk.events) == 1
+
+
+def test_changes_are_limited_in_rate_and_number():
+    desk = Desk(events=[OFF | {"slot": 9}] * (MOST_WHILE_RUNNING - MOST_A_SECOND - 1))
+    answers = [desk.steering.answer(desk.request(ON), now) for now in [0.5] * (MOST_A_SECOND + 1) + [1.5, 3]]
+    assert [bool(each.refusal) for each in answers] == [False] * MOST_A_SECOND + [True, False, True]
+    assert (answers[-3].is_busy, answers[-1].is_busy, "4000 events" in answers[-1].refusal) == (True, False, True)
+
+
+def test_an_event_stays_in_the_grants_until_every_shard_must_have_seen_it():
+    (desk := Desk(events=[OFF | {"slot": 3}])).play(20)
+    desk.steering.answer(desk.request(ON | {"slot": 5000}), 0)
+    assert [desk.steering.unsettled(settled) for settled in (20, 21)] == [((Event(5000, **ON),), 1), ((), 2)]
+
+
+@pytest.mark.parametrize("pace", [0.5, 30, 1000])
+def test_the_pace_is_kept_and_a_rest_is_not_made_up_for(pace):
+    desk = Desk(pace=pace)
+    for start, expected in ((0, 4 * pace), (100, 8 * pace)):
+        for step in range(400):
+            desk.play(desk.steering.may_grant(start + step / 100))
+        assert desk.dispatcher.granted == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize("users", [[], [OFF | {"slot": 15}]])
+def test_a_process_that_comes_back_is_switched_on_unless_the_user_has_switched_it_off(users):
+    desk = Desk(events=users)
+    attendance = Attendance(desk.dispatcher, desk.steering, absent_after=2)
+    desk.play(10)
+    for _ in range(2):
+        attendance.witness(Event(8, **OFF), now=5)
+    desk.play(20)
+    assert (attendance.hear({"relay1a": 4}, now=7), attendance.hear({"relay1a": 0.1}, now=8)) == (False, True)
+    assert desk.events[len(users) :] == [Event(8, **OFF), *[Event(21, **ON)] * (not users)]
+    assert desk.dispatcher.restarts == [{"name": "relay1a", "slot": 21}]
