@@ -28,6 +28,8 @@ NAMES = (
     "random_air",
     "long_run",
     "real_speed",
+    "failover",
+    "live_page",
 )
 
 

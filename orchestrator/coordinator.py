@@ -21,7 +21,7 @@ from orchestrator.steering import Steering
 from orchestrator.watchdog import Watchdog
 from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, priorities, typed_json
-from twinhop.host.tasks import race
+from twinhop.host.tasks import race, supported
 from twinhop.model.events import Event
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW
 from twinhop.model.tuning import Tuning
@@ -89,7 +89,7 @@ class Coordinator:
         whatever launched them may end this process too.
         """
         with self._hub:
-            await race(
+            await supported(
                 self._run(helpers), self._control.serve({"presence/+": self._on_presence, ASK: self._on_request})
             )
 

@@ -66,9 +66,9 @@ def flags(arguments: argparse.Namespace) -> dict[str, Any]:
     return given | ({"jam": ",".join(given["jam"])} if "jam" in given else {})
 
 
-def warn_of_process_flags(arguments: argparse.Namespace, reason: str) -> None:
+def warn_of_process_flags(arguments: argparse.Namespace, reason: str, *further: str) -> None:
     """For a command that starts no radios as processes."""
-    for key in ("channels", "timeout", "absent_after", "broker_port", "run_id"):
+    for key in ("channels", "timeout", "absent_after", "broker_port", "run_id", *further):
         if getattr(arguments, key, None):
             log.warning("--%s has no effect, since %s", key.replace("_", "-"), reason)
 

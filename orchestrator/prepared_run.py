@@ -71,7 +71,7 @@ class PreparedRun:
         self._next_event = 0.0
         self.events_pause = 0.0
         """Seconds between two events that tell the slot. Each wakes their reader."""
-        self.starts_paused = False
+        self.starts_paused = self._has_drawn_bar = False
         self._bar: tqdm[Never] | None = None
 
     def note_event(self, event: Event) -> None:
@@ -106,7 +106,14 @@ class PreparedRun:
                 disable=self._events,
             )
         self._bar.set_postfix_str(f"{len(tally.lost)} lost", refresh=False)
-        self._bar.update(tally.messages - (len(tally.lost) if self.scenario.send else 0) - self._bar.n)
+        done = tally.messages - (len(tally.lost) if self.scenario.send else 0)
+        self._has_drawn_bar |= bool(self._bar.update(done - self._bar.n))
+
+    def make_room(self, record: logging.LogRecord) -> bool:
+        """A filter for the log, which takes the progress bar off the line that a warning is about to use."""
+        if record.levelno >= logging.WARNING and self._bar is not None and self._has_drawn_bar:
+            self._bar.clear()
+        return True
 
     def close(self) -> None:
         if self._bar is not None:
@@ -147,6 +154,8 @@ def prepare_run(
         opened = stack.enter_context(closing(traffic(scenario)))
         run = stack.enter_context(closing(PreparedRun(request, plan_aloud(scenario, events), opened, events, results)))
         run_folder.claim_folders(stack, scenario, out, scenario.record if local else None, run.token)
+        for handler in logging.getLogger("orchestrator").handlers:
+            handler.addFilter(run.make_room)
         if out:
             run.out = stack.enter_context(closing(run_folder.OutFolder(out, scenario)))
             console.start_log("orchestrator", run.out.logs / "orchestrator.log")

@@ -36,7 +36,7 @@ def execute(arguments: argparse.Namespace) -> None:
         lists = {key: value for key, value in lists.items() if key not in ("gamma", *DRAW_KEYS)}
     settings = overridden(in_file, flags)
     grid = make_grid({key: value for key, value in settings.items() if key in SETTINGS}, lists | listed)
-    options.warn_of_process_flags(arguments, "each point runs in one process")
+    options.warn_of_process_flags(arguments, "each point runs in one process", "pace")
     out = read_setting("out", values.path, settings.get("out", "sweep"))
     rows = run_grid(
         grid, out, arguments.workers, arguments.scheduler, [arguments.file.resolve()] if arguments.file else []

@@ -9,7 +9,7 @@ import signal
 import aiomqtt
 import psutil
 import pytest
-from support import BUILT_IN, is_listening, is_running, random_file, slow, until
+from support import BUILT_IN, is_listening, is_running, outcome_of, random_file, slow, until
 
 import twinhop
 from twinhop import InputError, RunError, Scenario, simulate
@@ -98,7 +98,8 @@ async def test_a_mix_of_all_kinds_carries_a_file_through_jams_and_a_kill_as_one_
     report = await chain.report()
     assert arrived(tmp_path)
     assert {name for name in first if chain.pids[name] != first[name]} == {"relay3a", "relay1b"}
-    assert report.to_dict() | {"slots_per_second": 0} == simulate(scenario).to_dict() | {"slots_per_second": 0}
+    assert outcome_of(report) == outcome_of(simulate(scenario))
+    assert [each["name"] for each in report.restarts] == ["relay3a", "relay1b"]
 
 
 @pytest.mark.slow

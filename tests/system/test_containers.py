@@ -220,7 +220,7 @@ async def test_the_chain_carries_on_while_a_relays_container_is_stopped_and_its_
     containers["relay2a"].start()
     await status_once(lambda status: status["restarts"] and status["delivered_rate"] > 0.9 * full)
     containers["orchestrator"].stop()
-    await until(lambda: not project.containers(running=True), seconds=100)
+    await until(lambda: not project.containers(running=True), seconds=40)
     assert re.search(rb"relay2a left(?s:.*)relay2a came back", containers["orchestrator"].logs())
     assert f"http://127.0.0.1:{port}/?token=".encode() in containers["watch"].logs()
     report, saved = Report.load(project.out), Scenario.load(project.out / "scenario.toml")

@@ -169,7 +169,7 @@ def test_a_file_waits_out_a_long_outage_but_not_one_without_end(tmp_path):
         scenario.replace(events=[*scenario.events, *(each | {"slot": 900, "off": False} for each in scenario.events)])
     )
     assert (tmp_path / "got").read_bytes() == sent.read_bytes()
-    with pytest.raises(RuntimeError, match=r"cannot get through.*after its last event"):
+    with pytest.raises(RuntimeError, match=r"cannot get through.*after its events"):
         simulate(scenario)
 
 

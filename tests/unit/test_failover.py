@@ -3,7 +3,8 @@
 import pytest
 from support import random_file, rate_between, slow, switch
 
-from twinhop import RunError, Scenario, simulate
+from twinhop import InputError, RunError, Scenario, simulate
+from twinhop.engine.simulation import first_design
 
 REAL = Scenario(air="real", scheme="auto", snr_db=25, stages=2, block=2048, messages=400)
 LINK = "relay1a:relay2a"
@@ -59,6 +60,31 @@ def test_the_radios_find_a_rate_that_holds_after_a_change_and_the_old_one_after_
     assert len([slot for slot in report.lost_slots if 250 < slot < 320]) <= 3
     assert rate_between(report, 240, 320) >= 0.4 * (before := rate_between(report, 49, 96))
     assert rate_between(report, 490, 560) >= 0.9 * before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"scheme": "af", "gamma": 0.5},
+        {"scheme": "dpc", "stages": 1},
+        {"scheme": "hd"},
+        {"scheme": "cof", "rate": 2.5},
+        {"scheme": "mixed", "relays": "cancelling:Cancelling", "gamma": 4, "snr_db": 20},
+    ],
+    ids=str,
+)
+def test_any_scheme_gives_way_to_half_duplex_and_comes_back(settings):
+    events = [switch(80, "relay1a"), switch(200, "relay1a", off=False)]
+    report = simulate(REAL.replace(events=events, messages=220, **settings))
+    assert schemes(report) == ([scheme, "hd", scheme] if (scheme := settings["scheme"]) != "hd" else ["hd"])
+    assert len([slot for slot in report.lost_slots if 130 < slot < 200]) < 3 < 10 * rate_between(report, 130, 200)
+
+
+@pytest.mark.slow
+def test_a_chain_without_a_rate_is_refused_at_once_although_an_event_is_to_come():
+    with pytest.raises(InputError, match="on the air that the radios measured"):
+        first_design(REAL.replace(snr_db=-10, events=[switch(10**9, "relay1a")]))
 
 
 @pytest.mark.slow

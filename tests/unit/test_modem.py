@@ -67,13 +67,14 @@ def test_a_sounding_finds_each_crystal_noise_and_response(settings):
             assert hop.scale == pytest.approx(truth.receiver_gains[pair[0]], rel=0.04)
 
 
-def test_radios_and_planner_give_the_same_again_from_the_recorded_samples_alone(tmp_path):
+@pytest.mark.parametrize("air", [{"doppler_hz": 40}, slow({"events": "slot=60 link=source:relay1b gain_db=-80"})])
+def test_radios_and_planner_give_the_same_again_from_the_recorded_samples_alone(tmp_path, air):
     """The replay has no medium, and its scenario describes another air. Only the dither's seed is the same."""
-    scenario = SMALL.replace(scheme="auto", doppler_hz=40, messages=70, record=tmp_path)
+    scenario = SMALL.replace(scheme="auto", messages=70, record=tmp_path, **air)
     report = simulate(scenario)
     other = scenario.replace(
         multipath="none", doppler_hz=0, offset_ppm=9, evm=0.2, phase_walk_deg=9, fading=0.5, leakage=0.5, record=None
-    )
+    ).replace(events=[])
     tracks = {file.stem: np.fromfile(file, "<c8").reshape(report.slots, -1) for file in tmp_path.glob("*-data")}
 
     class Replay:

@@ -71,8 +71,8 @@ class Dispatcher:
         return self._decided + 1
 
     def _awaits_events(self, slot: int) -> bool:
-        """Whether what goes wrong in this slot may be due to an event, or be mended by one."""
-        return self.is_steered or (bool(self.script.events) and slot <= self.script.last_slot + PATIENCE)
+        """Whether what goes wrong in this slot may be due to an event, and may yet be mended."""
+        return self.script.first_slot <= slot and (self.is_steered or slot <= self.script.last_slot + PATIENCE)
 
     def grants(self, through: float = math.inf) -> Iterator[tuple[int, bytes | None]]:
         """The slots that can be decided now, each with the source's payload, if it has one."""
@@ -143,11 +143,10 @@ class Dispatcher:
         patience = PATIENCE + 4 * self._stages + len(self._scenario.jam) * (plan.design.reach + 1)
         is_hopeless = self.arrived - self._last_success > patience and not self._awaits_events(self.arrived)
         if self._traffic.must_arrive and is_hopeless:
+            when = " after its events" if self.script.first_slot <= self.arrived else ""
             raise RunError(
                 f"the file cannot get through: nothing arrived in slots {self._last_success + 1} to {self.arrived}, "
-                f"so {plan.rate:.3f} bits per sample is more than this chain carries"
-                + " after its last event"
-                * bool(self.script.events)
+                f"so {plan.rate:.3f} bits per sample is more than this chain carries{when}"
             )
 
     def report(

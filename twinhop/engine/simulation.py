@@ -30,6 +30,7 @@ class Loop:
     def __init__(self, scenario: Scenario, plan: Plan, token: str = "") -> None:
         conditions = Conditions.of(scenario)
         self.medium = medium_for(conditions)
+        self._script = self.medium.script
         self.radios = {name: Transceiver(plan, name) for name in self.medium.schedule.positions}
         self.recorder = Recorder(scenario.record, conditions, token, self.radios) if scenario.record else None
         self.tallies: dict[int, hops.Tally] = {}
@@ -38,7 +39,7 @@ class Loop:
 
     def step(self, slot: int, payload: bytes | None) -> bytes | None:
         """Play one slot, and return what the destination delivers in it."""
-        medium, schedule, script = self.medium, self.medium.schedule, self.medium.script
+        medium, schedule, script = self.medium, self.medium.schedule, self._script
         blocks = self._blocks | {0: self.radios[SOURCE].send(slot, payload)}
         for position, block in blocks.items():
             if not script.sends(name := schedule.transmitter(position, slot), slot):
@@ -69,7 +70,7 @@ class Loop:
                     radio.adopt(news)
         delivered = self.step(slot, payload)
         for name in (self.medium.schedule.listener(position, slot) for position in self.medium.links):
-            if self.medium.script.works(name, slot) and (report := self.radios[name].take_report(slot)):
+            if self._script.works(name, slot) and (report := self.radios[name].take_report(slot)):
                 timeline.hear(name, report)
         return delivered
 

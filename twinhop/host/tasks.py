@@ -32,6 +32,16 @@ def on_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> 
         loop.default_exception_handler(context)
 
 
+async def _end(tasks: list[asyncio.Task[Any]]) -> None:
+    while pending := [task for task in tasks if not task.done()]:
+        for task in pending:
+            task.cancel()  # again each time round: asyncio.wait_for, inside libraries, can swallow one
+        await asyncio.wait(pending, timeout=0.5)
+    for task in tasks:
+        if not task.cancelled():
+            task.exception()  # counts as seen
+
+
 async def race(*coroutines: Coroutine[Any, Any, Any]) -> Any:
     """The result, or the exception, of the first to end. The others are cancelled and waited for."""
     tasks = [asyncio.ensure_future(coroutine) for coroutine in coroutines]
@@ -39,10 +49,18 @@ async def race(*coroutines: Coroutine[Any, Any, Any]) -> Any:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         return next(task for task in tasks if task in done).result()
     finally:
-        while pending := [task for task in tasks if not task.done()]:
-            for task in pending:
-                task.cancel()  # again each time round: asyncio.wait_for, inside libraries, can swallow one
-            await asyncio.wait(pending, timeout=0.5)
-        for task in tasks:
-            if not task.cancelled():
-                task.exception()  # counts as seen
+        await _end(tasks)
+
+
+async def supported(work: Coroutine[Any, Any, Any], service: Coroutine[Any, Any, Any]) -> Any:
+    """As `race`, but the service lasts until the work has cleaned up, even after a cancellation."""
+    serving = asyncio.ensure_future(service)
+
+    async def its_end() -> Any:
+        await asyncio.wait([serving])
+        return serving.result()
+
+    try:
+        return await race(work, its_end())
+    finally:
+        await _end([serving])

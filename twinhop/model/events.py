@@ -1,5 +1,6 @@
 """Events, and what they make of each link and radio in any slot. They are truth, so no radio or planner sees them."""
 
+import math
 from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -82,8 +83,8 @@ class Script:
 
     def __init__(self, events: Iterable[Event] = ()) -> None:
         self.events: list[Event] = []
-        self.last_slot = 0
-        """After it, nothing changes any more."""
+        self.first_slot, self.last_slot = math.inf, 0
+        """Outside of these, nothing changes."""
         self._levels = defaultdict[frozenset[str], _Level](_Level)  # a link's gain, or one radio's noise
         self.switches: dict[str, list[Event]] = {}
         """Of each relay that has any, in the order of their slots."""
@@ -93,7 +94,7 @@ class Script:
 
     def add(self, event: Event) -> None:
         self.events.append(event)
-        self.last_slot = max(self.last_slot, event.slot + event.over)
+        self.first_slot, self.last_slot = min(self.first_slot, event.slot), max(self.last_slot, event.slot + event.over)
         if event.restart:
             self._restarts.add((event.radio, event.slot))
         elif event.off is None:
