@@ -147,7 +147,8 @@ class Coordinator:
         if request.command == "status":
             answer = structs.replace(answer, status=self._status.status(self._state()))
         self._control.publish(f"answer/{request.client}", answer)
-        self._stirred.set()
+        if answer.slot or request.command == "resume":
+            self._stirred.set()
 
     def _state(self) -> State:
         if self._started is None:

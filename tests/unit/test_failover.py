@@ -101,6 +101,8 @@ def test_while_no_path_is_whole_slots_pass_and_only_an_outage_without_end_ends_t
     assert (rate_between(report, 80, 420), rate_between(report, 470, report.slots) > 1) == (0, True)
     with pytest.raises(RunError, match="soundings in a row found no rate"):
         simulate(scenario)
+    sent = simulate(scenario.replace(messages=len(report.lost) + report.lost[0] - 1))
+    assert (sent.lost, sent.windows[-1]["scheme"]) == (report.lost, "sounding")
 
 
 @pytest.mark.parametrize(

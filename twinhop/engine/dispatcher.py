@@ -85,6 +85,8 @@ class Dispatcher:
             origin = self.timeline.next_origin(slot)
             if origin is not None and origin not in self._in_flight and not self._fill(slot, origin):
                 return
+            if origin is None and self._ends_while_sounding(slot):
+                return
             self.granted = slot
             yield slot, self._in_flight[slot].payload if slot in self._in_flight else None
 
@@ -104,6 +106,16 @@ class Dispatcher:
             self._in_flight[origin] = replace(parcel, first_sent=parcel.first_sent or origin)
             self._needed = origin + self._stages
         return slot <= self._needed
+
+    def _ends_while_sounding(self, slot: int) -> bool:
+        """With nothing left to send there is no need for a plan, which may never come."""
+        if self._needed > slot - WINDOW:
+            return False
+        self._settle(self._needed)
+        if (is_over := self._traffic.is_exhausted()) and self.arrived == self.granted:
+            self._traffic.finish()
+            self.finished = True
+        return is_over
 
     def _settle(self, through: int) -> None:
         while self._unsettled and self._unsettled[0][0] <= through:

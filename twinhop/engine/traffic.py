@@ -39,6 +39,10 @@ class Traffic(ABC):
     def settle(self, parcel: Parcel, received: bytes | None) -> None:
         """Learn what the destination made of a parcel. Parcels settle in the order they were taken."""
 
+    def is_exhausted(self) -> bool:
+        """Whether `take` will never find anything again, once all that was taken has settled."""
+        return False
+
     def worth_waiting(self, size: int) -> bool:
         """Whether a fuller parcel may come if `take` is put off."""
         return False
@@ -60,13 +64,16 @@ class RandomMessages(Traffic):
         self._taken = self._lost = 0
 
     def take(self, size: int) -> Parcel | None:
-        if self._taken == self._count or (self._errors is not None and self._lost >= self._errors):
+        if self.is_exhausted():
             return None
         self._taken += 1
         return Parcel(randomness.random_bytes(size, self._seed, "payload", self._taken), size)
 
     def settle(self, parcel: Parcel, received: bytes | None) -> None:
         self._lost += received is None
+
+    def is_exhausted(self) -> bool:
+        return self._taken == self._count or (self._errors is not None and self._lost >= self._errors)
 
     def expected(self, size: int | None) -> int:
         return self._count
@@ -119,6 +126,9 @@ class FileTransfer(Traffic):
         else:
             self._target.file.seek(parcel.offset)
             self._target.file.write(received[: parcel.used])
+
+    def is_exhausted(self) -> bool:
+        return self._started and not self._lost and not self._source.peek(1)
 
     def finish(self) -> None:
         self._target.file.seek(0)
