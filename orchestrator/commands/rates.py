@@ -17,6 +17,7 @@ from twinhop.settings import link_budget, values
 from twinhop.settings.links import count_stages, implied_stages, make_chain
 from twinhop.settings.ranges import MOST_POINTS, read_values
 from twinhop.settings.scenario import SETTINGS, Scenario
+from twinhop.settings.slips import absorption
 from twinhop.settings.units import unit_slips
 from twinhop.settings.values import read_setting
 
@@ -61,7 +62,9 @@ def _points(settings: dict[str, Any]) -> tuple[list[str], list[dict[str, Any]]]:
     """The settings that have several values, and every combination of the clean values."""
     readers = {key: SETTINGS[key].metadata["read"] for key in _BUDGET} | _READERS
     axes = {
-        key: [read_setting(key, read, settings[key])] if key in _LISTS else read_values(key, read, settings[key])
+        key: [read_setting(key, read, settings[key])]
+        if key in _LISTS or isinstance(settings[key], tuple)
+        else read_values(key, read, settings[key])
         for key, read in readers.items()
         if key in settings
     }
@@ -104,13 +107,18 @@ def _print_many(rows: list[dict[str, Any]], varied: list[str]) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    settings = options.settings(arguments)
+    # In these flags a list means several chains, so it must not be taken for a value for each stage.
+    losses = {key: value for key in ("isolation_db", "extra_loss_db") if (value := getattr(arguments, key))}
+    settings = options.settings(argparse.Namespace(**vars(arguments) | dict.fromkeys(losses, "0"))) | losses
     if "stages" not in settings and "relays" in settings:
         settings["stages"] = implied_stages(settings)
     varied, points = _points(settings)
     chains = [_chain(point) for point in points]
     for slip in {key: text for point in reversed(points) for key, text in unit_slips(point).items()}.values():
         log.warning("%s", slip)
+    if link_budget.is_given(settings):
+        for warning in absorption(Scenario(**points[0]), {key: [point[key] for point in points] for key in varied}):
+            log.warning("%s", warning)
     if arguments.carrier_hz and not link_budget.is_given(settings):
         log.warning("carrier_hz has no effect on these rates without distance_m or distances_m")
     rows = [

@@ -8,9 +8,10 @@ import pytest
 import sigmf
 from support import ROOT, twinhop
 
-from twinhop import InputError, Report, Scenario, simulate, theory
+from twinhop import InputError, Report, Scenario, Study, simulate, sweep, theory
 from twinhop.air.medium import Conditions
 from twinhop.air.recording import Recorder
+from twinhop.settings.scenario_file import to_toml
 
 WORKED = {
     "distance_m": "1000 m",
@@ -29,6 +30,42 @@ def test_a_worked_friis_example():
     uneven = scenario.replace(distances_m=[2000, 1000, 4000])
     assert [10 * math.log10(snr) for snr in uneven.chain.hop_snrs()] == pytest.approx([21.89, 27.91, 15.87], abs=0.01)
     assert (uneven.stages, uneven.chain.gammas) == (2, (scenario.gamma,) * 2)
+
+
+def test_each_hop_may_have_an_extra_loss_and_each_stage_an_isolation_of_its_own(tmp_path):
+    scenario = Scenario(**WORKED, extra_loss_db="6 dB, 3, 10", isolation_db=[91.05, 111.05], block=256, messages=2)
+    assert [10 * math.log10(snr) for snr in scenario.chain.hop_snrs()] == pytest.approx([21.91, 24.91, 17.91], abs=0.01)
+    assert scenario.chain.gammas == pytest.approx((1, 0.1), rel=0.001)
+    assert Scenario(**WORKED, extra_loss_db=7).snr_db == pytest.approx(20.91, abs=0.01)
+    assert [
+        Scenario(**WORKED).replace(**each).stages for each in ({"isolation_db": [90]}, {"extra_loss_db": "1,2,3"})
+    ] == [1, 2]
+
+    (file := tmp_path / "a.toml").write_text(to_toml(scenario.settings()))
+    assert Scenario.load(file) == scenario == dataclasses.replace(scenario)
+    assert twinhop("rates", file, "--json").report == theory.rates(scenario.chain)
+    assert len(twinhop("rates", file, "--isolation-db", "90,95,100", "--json").report) == 3
+    assert simulate(scenario).note.endswith("the link budget leaves far senders out")
+    study = sweep(scenario, power_dbm=[20, 23], workers=1, out=tmp_path / "sweep")
+    for again in (Study.load(tmp_path / "sweep"), Study(study.to_dataframe())):
+        assert [row["extra_loss_db"] for row in again.rows] == [[6, 3, 10]] * 2
+        assert "power" in again.plot().axes[0].get_xlabel().lower()
+
+
+def test_a_list_in_a_flag_of_rates_still_means_several_chains_of_the_files_length(tmp_path):
+    (file := tmp_path / "a.toml").write_text(to_toml((scenario := Scenario(**WORKED, stages=5)).settings()))
+    rows = twinhop("rates", file, "--isolation-db", "90,95", "--json").report
+    assert rows[1] == {"isolation_db": 95} | theory.rates(scenario.replace(isolation_db=95).chain)
+
+
+@pytest.mark.parametrize("command", ["rates", "plan"])
+def test_near_60_gigahertz_the_budget_warns_of_the_oxygen_until_it_is_given(command):
+    flags = ["--distances-m=100,200", "--power-dbm=20", "--antenna-gain-dbi=20"]
+    assert (
+        "absorbs 15 dB a kilometre, or 3 dB on the longest hop" in twinhop(command, *flags, "--carrier-hz=60 GHz").err
+    )
+    for quiet in (["--carrier-hz=60 GHz", "--extra-loss-db=3"], ["--carrier-hz=73 GHz"]):
+        assert twinhop(command, *flags, *quiet).err == ""
 
 
 def test_the_saved_scenario_repeats_the_run_which_is_also_in_megabits_and_milliseconds(tmp_path):
@@ -66,6 +103,11 @@ def test_a_change_keeps_the_budget_or_drops_what_it_rules_out():
         ({"distance_m": None, "distances_m": []}, "distances_m describes"),
         ({"distance_m": 1e6}, "by the link budget, snr_db = -32"),
         ({"isolation_db": 20}, "by the link budget, gamma"),
+        ({"extra_loss_db": [1, 2], "stages": 3}, "extra_loss_db has 2 values; .* each of the 4 hops"),
+        ({"extra_loss_db": [1, 2], "isolation_db": [90, 90]}, "each of the 3 hops"),
+        ({"extra_loss_db": [1]}, "describe 0 stages"),
+        ({"extra_loss_db": -3}, "from 0 to 400"),
+        ({"isolation_db": []}, "the list is empty"),
         ({"carrier_hz": 2400}, "is the carrier in Hz"),
         ({"antenna_gain_dbi": 60}, "more than was sent"),
     ],

@@ -19,7 +19,7 @@ from twinhop.results import hops, intervals
 from twinhop.results.latency import in_milliseconds, latency
 from twinhop.results.report import FORMAT, Report
 from twinhop.results.windows import SOUNDING, Restart, Windows
-from twinhop.settings import values
+from twinhop.settings import link_budget, values
 from twinhop.settings.scenario import Scenario, events_of
 from twinhop.theory.bounds import successive_bound
 from twinhop.version import VERSION
@@ -168,6 +168,8 @@ class Dispatcher:
         scenario, first = self._scenario, self.timeline.first_carrying or self.timeline.latest
         plan, rates = self._planned.last or first, self._planned.mean(first, self.arrived - first.first_origin + 1)
         design = noted(plan.design, before=f"the last of {self._planned.plans} plans" * (self._planned.plans > 1))
+        if link_budget.is_given(vars(scenario)) and not (scenario.leakage or scenario.back_leakage):
+            design = noted(design, after="the link budget leaves far senders out")
         low, high = intervals.loss_interval(self.lost, self.messages, max(self._planned.reach, design.reach))
         figures = hops.figures(plan.planned_margins_db or [None] * (self._stages + 1), {**relays, **self.last_hop})
         goodput = 8 * self.bytes_delivered / (self.arrived * plan.slot_samples) if self.arrived else 0.0

@@ -4,15 +4,26 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from twinhop.errors import InputError
 from twinhop.settings.real_air import DEFAULTS as AIR_DEFAULTS
 
 LIGHT_M_PER_S = 299_792_458
 THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1000)
-KEYS = ("distance_m", "distances_m", "power_dbm", "antenna_gain_dbi", "noise_figure_db", "isolation_db")
+KEYS = (
+    "distance_m",
+    "distances_m",
+    "power_dbm",
+    "antenna_gain_dbi",
+    "noise_figure_db",
+    "isolation_db",
+    "extra_loss_db",
+)
 DEFAULTS = {"antenna_gain_dbi": 0.0, "noise_figure_db": 7.0} | {
     key: AIR_DEFAULTS[key] for key in ("carrier_hz", "sample_rate_hz")
 }
+_OXYGEN_DB_PER_KM = (0, 1, 2.2, 4, 6.6, 9.7, 12.6, 14.6, 15, 14.6, 14.3, 10.5, 6.8, 3.9, 1.9, 1, 0)
 
 
 def is_given(settings: Mapping[str, Any]) -> bool:
@@ -35,6 +46,23 @@ def free_space_loss_db(distance_m: float, carrier_hz: float) -> float:
     return 20 * math.log10(4 * math.pi * distance_m * carrier_hz / LIGHT_M_PER_S)
 
 
+def oxygen_db_per_km(carrier_hz: float) -> float:
+    """What the air absorbs near 60 GHz, by table 7.6.1-1 of 3GPP TR 38.901.
+
+    >>> oxygen_db_per_km(28e9), oxygen_db_per_km(60e9)
+    (0.0, 15.0)
+    """
+    return float(np.interp(carrier_hz / 1e9, range(52, 69), _OXYGEN_DB_PER_KM))
+
+
+def _for_each(key: str, given: float | tuple[float, ...], count: int, what: str) -> tuple[float, ...]:
+    if not isinstance(given, tuple):
+        return (given,) * count
+    if len(given) != count:
+        raise InputError(f"{key} has {len(given)} values; give one for all, or one for each of the {count} {what}")
+    return given
+
+
 def _rounded(value: float) -> float:
     """So that no machine's logarithm changes a digest."""
     return float(f"{value:.6g}")
@@ -45,26 +73,36 @@ class LinkBudget(NamedTuple):
     power_dbm: float
     antenna_gain_dbi: float
     noise_figure_db: float
-    isolation_db: float | None
+    isolation_db: float | tuple[float, ...] | None
+    extra_loss_db: float | tuple[float, ...] | None
     carrier_hz: float
     sample_rate_hz: float
 
     def links(self) -> dict[str, Any]:
-        """`snr_db` is that of the shortest hop, and `gains` and `gamma` are relative to it."""
+        """`snr_db` is that of the strongest hop, and `gains` and `gamma` are relative to it."""
         shortest, wavelength = min(self.distances_m), LIGHT_M_PER_S / self.carrier_hz
         if shortest < wavelength:
             raise InputError(
                 f"a hop of {shortest:g} m is within the wavelength, {wavelength:.3g} m; is the carrier in Hz?"
             )
-        loss_db = free_space_loss_db(shortest, self.carrier_hz) - 2 * self.antenna_gain_dbi
-        if loss_db < 0:
+        if free_space_loss_db(shortest, self.carrier_hz) < 2 * self.antenna_gain_dbi:
             raise InputError(f"over {shortest:g} m these antennas would deliver more than was sent")
+        extras = _for_each("extra_loss_db", self.extra_loss_db or 0, len(self.distances_m), "hops")
+        losses = [
+            free_space_loss_db(distance, self.carrier_hz) - 2 * self.antenna_gain_dbi + extra
+            for distance, extra in zip(self.distances_m, extras, strict=True)
+        ]
+        loss_db = min(losses)
         noise_dbm = THERMAL_DBM_PER_HZ + 10 * math.log10(self.sample_rate_hz) + self.noise_figure_db
-        gains = tuple(complex(_rounded(shortest / distance)) for distance in self.distances_m)
+        gains = tuple(complex(_rounded(10 ** ((loss_db - each) / 20))) for each in losses)
         found = {
             "snr_db": _rounded(self.power_dbm - loss_db - noise_dbm),
             "gains": gains if set(gains) != {1} else None,
         }
         if self.isolation_db is None:
             return found
-        return found | {"gamma": _rounded(10 ** ((loss_db - self.isolation_db) / 20)), "gammas": None}
+        isolations = _for_each("isolation_db", self.isolation_db, len(losses) - 1, "stages")
+        gammas = [_rounded(10 ** ((loss_db - each) / 20)) for each in isolations]
+        if isinstance(self.isolation_db, tuple):
+            return found | {"gamma": None, "gammas": tuple(map(complex, gammas))}
+        return found | {"gamma": gammas[0], "gammas": None}

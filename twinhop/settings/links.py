@@ -21,6 +21,10 @@ def implied_stages(settings: Mapping[str, Any]) -> int | None:
         if (listed := settings.get(key)) is not None:
             listed = listed.split(",") if isinstance(listed, str) else listed
             return length_hint(listed) - beyond_stages
+    for key, beyond_stages in (("isolation_db", 0), ("extra_loss_db", 1)):  # these may also be one value for all
+        listed = listed.split(",") if isinstance(listed := settings.get(key), str) and "," in listed else listed
+        if not isinstance(listed, str) and (count := length_hint(listed)):
+            return count - beyond_stages
     return None
 
 

@@ -9,14 +9,12 @@ from twinhop.settings.real_air import ONLY_REAL
 
 _RULES_OUT = {
     "gamma": ["gammas", "isolation_db"],
-    "gammas": ["gamma", "isolation_db", "stages"],
+    "gammas": ["gamma", "isolation_db"],
     "distance_m": ["distances_m", "snr_db", "gains"],
-    "distances_m": ["distance_m", "snr_db", "gains", "stages"],
+    "distances_m": ["distance_m", "snr_db", "gains"],
     "isolation_db": ["gamma", "gammas"],
     "doppler_hz": ["speed_kmh"],
     "speed_kmh": ["doppler_hz"],
-    "gains": ["stages"],
-    "relays": ["stages"],
     "messages": ["send", "receive"],
     "send": ["messages", "errors"],
 }
@@ -34,6 +32,8 @@ def only_real(settings: dict[str, Any]) -> list[str]:
 
 def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     dropped = {other for key, value in changes.items() if value is not None for other in _RULES_OUT.get(key, [])}
+    if implied_stages(changes) is not None:
+        dropped.add("stages")
     if "scheme" in changes and str(changes["scheme"]).strip().lower() != schemes.MIXED:
         dropped.add("relays")
     if str(changes.get("air")).strip().lower() == "ideal":

@@ -54,4 +54,6 @@ def read_values(key: str, read: values.Reader[Any], listed: Any) -> list[Any]:
     if len(expanded) > 4 * MOST_POINTS:  # repeats count once, so there is some room for them
         raise InputError(f"{key} has over {len(expanded) - 1} values; at most {MOST_POINTS} points are possible")
     found = list(dict.fromkeys(read_setting(key, read, value) for value in expanded))
+    if any(isinstance(value, tuple) for value in found):
+        raise InputError(f"{key}: expected a flat list of values; a value for each hop belongs in the scenario")
     return sorted(found) if isinstance(listed, Set) else found

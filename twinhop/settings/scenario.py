@@ -18,7 +18,7 @@ from twinhop.schemes.stages import STAGES
 from twinhop.settings import link_budget, migrations, names, scenario_file, values
 from twinhop.settings import real_air as air_settings
 from twinhop.settings.events import EXAMPLE, check_events, read_events
-from twinhop.settings.links import DEFAULT_STAGES, count_stages, make_chain
+from twinhop.settings.links import DEFAULT_STAGES, count_stages, implied_stages, make_chain
 from twinhop.settings.overrides import derived_keys, only_real, overridden
 from twinhop.settings.real_air import RealAir
 from twinhop.settings.units import unit_slips
@@ -29,6 +29,7 @@ MOST_STAGES_ON_REAL_AIR = 32  # the radios wait while each plan is made, and a p
 MOST_GAMMA = 100
 DEFAULT_MESSAGES = 100
 _DISTANCE = values.real(0.01, 1e9, "m")
+_LOSSES = values.one_or_several(values.real(0, 400, "dB"))
 
 
 class _Unset(float):
@@ -107,8 +108,14 @@ class Scenario:
     noise_figure_db: float | None = _setting(
         None, values.real(0, 100, "dB"), "X", "with distances: of each receiver (default 7)"
     )
-    isolation_db: float | None = _setting(
-        None, values.real(0, 400, "dB"), "X", "with distances, instead of gamma: the loss between a stage's two relays"
+    isolation_db: float | tuple[float, ...] | None = _setting(
+        None,
+        _LOSSES,
+        "X",
+        "with distances, instead of gamma: the loss between a stage's two relays; or K such values",
+    )
+    extra_loss_db: float | tuple[float, ...] | None = _setting(
+        None, _LOSSES, "X", "with distances: each hop's loss beyond that of free space; or K + 1 such values"
     )
     block: int = _setting(
         16384, values.power_of_two(256, 65536), "N", "codeword length in samples: a power of two, 256 to 65536"
@@ -238,7 +245,11 @@ class Scenario:
             raise InputError("a link budget needs power_dbm")
         for key, default in link_budget.DEFAULTS.items():
             self._set(key, getattr(self, key) if key in given else default)
-        stages = count_stages(self.stages, self.distances_m, self.gammas, MOST_STAGES, self.relays, "distances_m")
+        has_list = any(each is not None for each in (self.distances_m, self.gammas, self.relays))
+        stages = self.stages if self.stages or has_list else implied_stages(vars(self) | {"gains": None})
+        if stages is not None and not 1 <= stages <= MOST_STAGES:
+            raise InputError(f"the losses in dB describe {stages} stages; 1 to {MOST_STAGES} are possible")
+        stages = count_stages(stages, self.distances_m, self.gammas, MOST_STAGES, self.relays, "distances_m")
         self._set("stages", stages)  # equal distances leave no list of gains to count them by
         known: dict[str, Any] = vars(self) | {"distances_m": self.distances_m or (self.distance_m,) * (stages + 1)}
         for key, value in (

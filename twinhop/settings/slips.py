@@ -9,7 +9,7 @@ from typing import Any
 from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.model.schedule import Schedule
-from twinhop.settings import real_air
+from twinhop.settings import link_budget, real_air
 from twinhop.settings.profiles import PROFILES
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.units import unit_slips
@@ -73,6 +73,19 @@ def _idle_settings(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
         yield idle[0] + (f"; nor have {len(idle) - 1} more" if idle[1:] else "")
 
 
+def absorption(scenario: Scenario, axes: Axes) -> Iterator[str]:
+    if not link_budget.is_given(vars(scenario)) or scenario.extra_loss_db is not None:
+        return
+    carrier_hz = max(axes.get("carrier_hz", [scenario.carrier_hz]), key=link_budget.oxygen_db_per_km)
+    longest_m = max(axes.get("distance_m") or scenario.distances_m or [scenario.distance_m or 0])
+    if per_km := link_budget.oxygen_db_per_km(carrier_hz):
+        yield (
+            f"at {carrier_hz / 1e9:g} GHz oxygen absorbs {per_km:.3g} dB a kilometre, "
+            f"or {per_km * longest_m / 1000:.2g} dB on the longest hop, which the link budget leaves out; "
+            "give it as extra_loss_db"
+        )
+
+
 def _file_remarks(scenario: Scenario, files: Sequence[str | None]) -> Iterator[str]:
     for file in files:
         with suppress(InputError):  # whoever runs it says so
@@ -90,6 +103,7 @@ def _slips(scenario: Scenario, axes: Axes) -> Iterator[str]:
             units = unit_slips({key: value}) | units
     yield from units.values()
     yield from _idle_settings(scenario, axes)
+    yield from absorption(scenario, axes)
     files = axes.get("multipath", [scenario.multipath])
     yield from _file_remarks(scenario, [file for file in files if file and file not in PROFILES])
 

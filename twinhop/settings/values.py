@@ -203,6 +203,21 @@ def several(read_one: Reader[Value], ordered: bool = True) -> Reader[tuple[Value
     return read
 
 
+def one_or_several(read_one: Reader[Value]) -> Reader[Value | tuple[Value, ...]]:
+    """
+    >>> [one_or_several(real(0, 9, "dB"))(value) for value in ("3 dB", "3, 4", [3])]
+    [3.0, (3.0, 4.0), (3.0,)]
+    """
+
+    def read(value: Any) -> Value | tuple[Value, ...]:
+        is_list = "," in value if isinstance(value, str) else hasattr(_plain(value), "__iter__")
+        if (found := several(read_one)(value) if is_list else read_one(value)) == ():
+            raise ValueError("the list is empty")
+        return found
+
+    return read
+
+
 def written(value: Any) -> Any:
     """A clean value in the types of TOML and JSON; its reader gives it back exactly."""
     if isinstance(value, complex):

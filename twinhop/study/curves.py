@@ -28,6 +28,7 @@ _WORDS = {
     "antenna_gain_dbi": ("antenna gain", "dBi"),
     "noise_figure_db": ("noise figure", "dB"),
     "isolation_db": ("isolation", "dB"),
+    "extra_loss_db": ("extra loss", "dB"),
     "block": ("block length", "samples"),
     "margin_db": ("SNR reserve", "dB"),
     "rate": ("forced rate", "bits per sample"),
@@ -58,6 +59,11 @@ def asked(row: Row, key: str) -> Any:
     return None if key in link_budget.derived_keys(row) else row.get(f"asked_{key}", row.get(key))
 
 
+def _single(value: Any) -> Any:
+    """A value for each hop has no place on an axis."""
+    return None if isinstance(value, list) else value
+
+
 def typed(value: Any) -> str:
     """
     >>> [typed(value) for value in (20.0, 0.1 + 0.2, 12.3456, "cof", None)]
@@ -81,7 +87,10 @@ def axis_label(key: str) -> str:
 
 def varied(rows: list[Row]) -> dict[str, list[Any]]:
     """The settings that differ between rows, with their values."""
-    found = {key: [each for each in dict.fromkeys(asked(row, key) for row in rows) if each is not None] for key in AXES}
+    found = {
+        key: [each for each in dict.fromkeys(_single(asked(row, key)) for row in rows) if each is not None]
+        for key in AXES
+    }
     return {key: listed for key, listed in found.items() if len(listed) > 1}
 
 

@@ -38,9 +38,10 @@ _LATER = [
         "half_duplex_rate",
         "weakest_hop",
     ),
-    *(*link_budget.KEYS, "sustained_mbps", "goodput_mbps", "gamma2"),
+    *("distance_m", "distances_m", "power_dbm", "antenna_gain_dbi", "noise_figure_db", "isolation_db"),
+    *("sustained_mbps", "goodput_mbps", "gamma2"),
     *("delivered_rate", "delivered_mbps", "half_duplex_boosted_rate", "asked_relays"),
-    *("wander_ppb", "phase_jump_deg", "receiver_gain_db", "turnaround_us", "speed_kmh", "events"),
+    *("wander_ppb", "phase_jump_deg", "receiver_gain_db", "turnaround_us", "speed_kmh", "events", "extra_loss_db"),
 ]
 """These came after 0.1.0. They go last, so that its columns keep their places."""
 _ALL = ["status", *Report.__struct_fields__, "highest_power", "asked_scheme", "asked_rate", *AXES]
@@ -99,7 +100,7 @@ def _clean(key: str, value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value)):
         return None
-    if key in _LISTS and isinstance(value, str):
+    if isinstance(value, str) and (key in _LISTS or (key in link_budget.KEYS and value.startswith("["))):
         return values.read_setting(key, _listed, value)
     return int(value) if key in _WHOLE and isinstance(value, float) and value.is_integer() else value
 
