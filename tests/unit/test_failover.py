@@ -45,7 +45,7 @@ def test_a_file_crosses_an_outage_at_half_duplex_and_the_rate_returns(tmp_path, 
 @pytest.mark.parametrize(
     ("start", "end"),
     [
-        ({"link": LINK, "gain_db": -60}, {"link": LINK, "gain_db": 0}),
+        slow({"link": LINK, "gain_db": -60}, {"link": LINK, "gain_db": 0}),
         slow({"link": LINK, "gain_db": -10}, {"link": LINK, "gain_db": 0}),
         slow({"link": LINK, "gain_db": -12, "over": 40}, {"link": LINK, "gain_db": 0, "over": 40}),
         slow({"link": "relay1a:relay1b", "gain_db": -40}, {"link": "relay1a:relay1b", "gain_db": 0}),
