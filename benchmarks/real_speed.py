@@ -9,7 +9,7 @@ from benchmarks import released
 from benchmarks.measuring import paired_ratio, show
 
 Simulator = Callable[[dict[str, Any]], dict[str, Any]]
-ROUNDS = 7
+ROUNDS = 15
 
 
 def _speed(simulate: Simulator, **settings: Any) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from twinhop.kernels import blocks, cache, draws, integers, randomness
+from twinhop.kernels import blocks, cache, draws, fourier, integers, randomness
 from twinhop.kernels.beliefs import MULTIPLIER
 from twinhop.lattice.codebook import DEEP, FULL_LIST, LISTED, SINGLE, fine_lattice
 from twinhop.lattice.packing import load_kernels
@@ -241,3 +241,10 @@ def test_a_cache_folder_that_cannot_be_made_is_passed_over(tmp_path, monkeypatch
     monkeypatch.setenv("TWINHOP_CACHE", str(tmp_path / "file" / "cache"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert cache.folder.__wrapped__().parent.name.startswith("twinhop-")
+
+
+@pytest.mark.parametrize("size", [4000, 8960, 17920, 8209])
+def test_a_long_transform_is_numpys(size):
+    values = randomness.gaussian(size, "transform")
+    assert np.allclose(fourier.forward(values), np.fft.fft(values, norm="ortho"), atol=1e-5)
+    assert np.allclose(fourier.backward(values), np.fft.ifft(values, norm="ortho"), atol=1e-5)

@@ -124,9 +124,12 @@ def turn(block: Block, phases: NDArray[np.float64], gap: int, out: Block) -> Non
         start, end = knot * gap, min((knot + 1) * gap, out.size)
         slope = (phases[knot + 1] - phases[knot]) / (end - start)
         now, step = complex(np.cos(phases[knot]), np.sin(phases[knot])), complex(np.cos(slope), np.sin(slope))
-        for at in range(np.uint64(start), np.uint64(end)):
-            out[at] = block[at] * now
-            now *= step
+        later, double, one = now * step, step * step, np.uint64(1)
+        for at in range(np.uint64(start), np.uint64(end - 1), np.uint64(2)):  # two products that need not wait
+            out[at], out[at + one] = block[at] * now, block[at + one] * later
+            now, later = now * double, later * double
+        if (end - start) % 2:
+            out[end - 1] = block[end - 1] * now
 
 
 @kernel
