@@ -41,7 +41,7 @@ class Server:
     def __init__(self, hub: Hub, orchestrator: Spoke, setup: Setup, keys: Keys, on_work: Callable[[], None]) -> None:
         self._on_work = on_work
         self._hub, self._orchestrator, self._setup = hub, orchestrator, setup
-        shards = Shards(setup.conditions.chain.stages, setup.shards)
+        shards = Shards(setup.conditions.chain.stages, setup.shards, setup.conditions.reuse)
         self._radios, neighbours = shards.radios(hub.name), shards.neighbours(hub.name)
         self._fault, self._recorder = "", None
         try:

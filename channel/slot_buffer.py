@@ -6,8 +6,8 @@ from itertools import chain
 
 from msgspec import Struct
 
+from twinhop.air.media import medium_for
 from twinhop.air.medium import Conditions
-from twinhop.air.real import medium_for
 from twinhop.air.recording import Recorder
 from twinhop.errors import RunError
 from twinhop.model.samples import Block

@@ -13,7 +13,7 @@ from twinhop.engine.transceiver import Transceiver
 from twinhop.errors import RunError
 from twinhop.host import children, clock, priorities, typed_json
 from twinhop.host.tasks import race
-from twinhop.model.plan import Plan
+from twinhop.model.plan import Plan, schedule_of
 from twinhop.model.samples import Block
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
 from twinhop.model.shards import REPLAY
@@ -45,13 +45,14 @@ class JobLoop:
         outbound: Spoke,
         adopt: Callable[[Plan], None],
         rejoins_at: int | None = None,
+        is_paired: bool = True,
     ) -> None:
         """A process that joins in mid-run passes over the jobs before `rejoins_at`."""
         self._rejoins_at = rejoins_at
         self._participant, self._inbound, self._outbound, self._adopt = participant, inbound, outbound, adopt
         self._links = list(dict.fromkeys([inbound, outbound]))
         self._is_relay = inbound is outbound
-        self._stride = 2 if self._is_relay else 1  # a relay listens in every other slot
+        self._stride = 2 if self._is_relay and is_paired else 1  # one of a pair listens in every other slot
         self._answers: dict[int, Packed] = {}
         self._last_job = 0
         self._missing = False
@@ -204,4 +205,5 @@ async def serve(participant: Participant, allowed: Collection[str] = (), outside
             priorities.give_way(is_end)
         participant.announce(state="ready")
         rejoins_at = assignment.first_job if assignment.rejoining else None
-        await JobLoop(participant, inbound, outbound, adopt, rejoins_at).run(step, slow_step)
+        is_paired = not schedule_of(assignment.plan).reuse
+        await JobLoop(participant, inbound, outbound, adopt, rejoins_at, is_paired).run(step, slow_step)

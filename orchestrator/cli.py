@@ -17,6 +17,7 @@ COMMANDS = {
     "watch": "serve the live page of a running chain",
     "rates": "print every scheme's theoretical rate",
     "plan": "print the plan that the radios would get",
+    "site": "choose the relays on a site, and predict what pairs gain over ordinary relaying",
     "figures": "draw the paper's four numerical figures",
     "sweep": "run many scenarios over a grid",
     "compose": "write a Docker Compose or Swarm file for a scenario",

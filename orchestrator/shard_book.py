@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from twinhop.air.medium import mean_powers
-from twinhop.model.schedule import Schedule
 from twinhop.model.shards import REPLAY, Shards
 from twinhop.net.channel_messages import Checkpoint, Status, Totals
 from twinhop.results.hops import Tally
@@ -14,7 +13,7 @@ class ShardBook:
     """Only the incarnation that was set up last is believed."""
 
     def __init__(self, shards: Shards) -> None:
-        self._schedule = Schedule(shards.stages)
+        self._schedule = shards.schedule
         self.incarnations = dict.fromkeys(shards.positions, "")
         self.statuses = dict.fromkeys(shards.positions, Status())
         self.totals = dict.fromkeys(shards.positions, Totals())

@@ -7,7 +7,6 @@ from statistics import fmean
 
 from orchestrator.attendance import Attendance
 from twinhop.engine.dispatcher import Dispatcher
-from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.planning.reported_links import measured_sinrs_db
 from twinhop.results.hops import Tally, margin_db
 from twinhop.results.status import FORMAT, ChainStatus, LinkStatus, RadioStatus, Role, State
@@ -22,7 +21,8 @@ _MOST_NOTE = 1000  # characters
 class StatusWriter:
     def __init__(self, scenario: Scenario, run_id: str, dispatcher: Dispatcher, attendance: Attendance) -> None:
         self._scenario, self._run_id, self._dispatcher, self._attendance = scenario, run_id, dispatcher, attendance
-        self._schedule, self._chain = Schedule(scenario.stages), scenario.chain
+        self._schedule, self._chain = scenario.schedule, scenario.chain
+        self._site_snrs = scenario.on_site.snrs() if scenario.on_site else {}
         self._tallies = deque[Mapping[int, Tally]]([{}], maxlen=_LATELY + 1)
 
     def note_window(self, relays: Mapping[int, Tally]) -> None:
@@ -41,7 +41,7 @@ class StatusWriter:
             return "absent"
         if not self._dispatcher.script.is_on(name, slot):
             return "off"
-        if name != SOURCE and self._schedule.listener(position, slot) == name:
+        if self._schedule.listens(name, slot):
             return "listens"
         return "idle" if self._dispatcher.timeline.at(slot).is_silent(slot - position) else "sends"
 
@@ -51,15 +51,16 @@ class StatusWriter:
         for receiver, gain in enumerate(chain.gains, 1):
             turns = (receiver, receiver + 1)  # the slots of the a path and of the b path
             pairs = {(schedule.transmitter(receiver - 1, at), schedule.listener(receiver, at)): gain for at in turns}
-            if receiver <= chain.stages:
+            if receiver <= chain.stages and not schedule.reuse:
                 pairs[f"relay{receiver}a", f"relay{receiver}b"] = chain.gammas[receiver - 1]
             for pair, amplitude in pairs.items():
+                snr = self._site_snrs.get(pair, 0) if self._site_snrs else chain.snr * abs(amplitude) ** 2
                 gain_db = self._dispatcher.script.gain_db(*pair, slot)
                 sinrs = [measured[way] for way in (pair, pair[::-1]) if way in measured]
                 yield LinkStatus(
                     link=":".join(pair),
                     gain_db=round(gain_db, 2),
-                    snr_db=round(10 * math.log10(chain.snr * abs(amplitude) ** 2) + gain_db, 1) if amplitude else None,
+                    snr_db=round(10 * math.log10(snr) + gain_db, 1) if snr else None,
                     sinr_db=round(min(sinrs), 1) if sinrs else None,
                 )
 

@@ -6,7 +6,6 @@ from orchestrator.roster import Roster
 from orchestrator.shard_book import ShardBook
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.errors import RunError
-from twinhop.model.schedule import Schedule
 from twinhop.net import frames
 from twinhop.net.channel_messages import Status
 from twinhop.net.hub import Hub
@@ -30,7 +29,7 @@ class Watchdog:
         self._dispatcher, self._roster, self._book, self._hub = dispatcher, roster, book, hub
         self._attendance, self._start_is_due = attendance, start_is_due
         self._timeout, self._absent_after = scenario.timeout, scenario.absent_after
-        self._schedule, self._shards = Schedule(scenario.stages), scenario.shards
+        self._schedule, self._shards = scenario.schedule, scenario.shards
         self._relays = list(self._schedule.positions)[1:-1]
         self._progress = Progress(scenario.timeout)
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from twinhop.schemes.base import Scheme
     from twinhop.schemes.stages.interface import Stage
     from twinhop.settings.scenario import Scenario
+    from twinhop.study.site_plan import SitePlan, plan_site
     from twinhop.study.study import Study
     from twinhop.study.sweeping import sweep
 
@@ -36,9 +37,11 @@ __all__ = [
     "RunningChain",
     "Scenario",
     "Scheme",
+    "SitePlan",
     "Stage",
     "Study",
     "__version__",
+    "plan_site",
     "run",
     "simulate",
     "start",
@@ -58,8 +61,10 @@ _HOMES = {
     "RunningChain": "engine.processes",
     "Scenario": "settings.scenario",
     "Scheme": "schemes.base",
+    "SitePlan": "study.site_plan",
     "Stage": "schemes.stages.interface",
     "Study": "study.study",
+    "plan_site": "study.site_plan",
     "run": "engine.processes",
     "simulate": "engine.in_process",
     "start": "engine.processes",

@@ -9,7 +9,6 @@ from orchestrator.watch.door import Door
 from twinhop.engine.simulation import run_in_process
 from twinhop.errors import InputError
 from twinhop.host import interrupts
-from twinhop.model.schedule import Schedule
 from twinhop.net.access import Address, read_run_id
 from twinhop.net.outside import Outside
 from twinhop.settings import values
@@ -42,7 +41,7 @@ def _bridges(texts: list[str], request: options.Request) -> dict[str, list[str]]
     arguments = {}
     for text in texts:
         name, _, ends = text.partition("=")
-        if name not in Schedule(request.scenario.stages).positions or name in arguments:
+        if name not in request.scenario.schedule.positions or name in arguments:
             raise InputError(f"--bridge {text!r}: expected RELAY=OUT,IN, once for each, with a relay of this chain")
         Outside.read(name, ends)
         arguments[name] = [f"--bridge={ends}"]

@@ -18,6 +18,7 @@ from twinhop.schemes.stages import stage_of
 from twinhop.settings.events import as_text
 from twinhop.settings.real_air import is_file
 from twinhop.settings.scenario import Scenario
+from twinhop.settings.site import FILES
 
 BROKER, WATCH = "broker", "watch"
 SECRETS = {"TWINHOP_SECRET_FILE": "twinhop_secret", "TWINHOP_BROKER_PASSWORD_FILE": "twinhop_broker_password"}
@@ -75,6 +76,10 @@ def _orchestrator(deployment: Deployment, scheme: str) -> tuple[list[str], list[
     if scenario.multipath and is_file(scenario.multipath):
         settings["multipath"] = "/responses.table"  # its content tells its format
         volumes.append(_mount(scenario.multipath, settings["multipath"], read_only=True))
+    for key in (key for key in FILES if key in settings):
+        volumes.append(_mount(settings[key], f"/{key}.table", read_only=True))
+        settings[key] = f"/{key}.table"
+    settings |= {key: json.dumps(settings[key]) for key in ("route", "blocked") if key in settings}
     if scenario.record:
         settings["record"] = "/record"
     settings.pop("events", None)

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import switch, twinhop
 
 from twinhop import InputError, Report, Scenario, Study, simulate, sweep
+from twinhop.air.media import medium_for
 from twinhop.air.medium import Conditions
-from twinhop.air.real import medium_for
 from twinhop.host import outputs
 from twinhop.kernels.randomness import gaussian
 from twinhop.model.events import MOST_EVENTS, Event, Script

@@ -16,6 +16,7 @@ LAYERS = [
     {"lattice"},
     {"schemes"},
     {"modem"},
+    {"site"},
     {"settings"},
     {"air", "codec", "planning"},
     {"net"},

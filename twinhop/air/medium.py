@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -18,6 +19,7 @@ from twinhop.model.tuning import Tuning
 from twinhop.settings.real_air import RealAir, measured_responses
 from twinhop.settings.response_file import Measured
 from twinhop.settings.scenario import Scenario, events_of
+from twinhop.settings.site_air import SiteAir
 
 JAM_OVER_SIGNAL = 100
 _FAINTEST_LEAK = 1e-4  # received power, over the noise, below which a distant stage is left out
@@ -51,36 +53,50 @@ class Conditions(Struct, frozen=True):
     real_air: RealAir | None = None
     responses: tuple[Measured, ...] = ()
     events: tuple[Event, ...] = ()
+    site: SiteAir | None = None
+    reuse: int = 0
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Conditions":
-        given = {name: getattr(scenario, name) for name in cls.__struct_fields__ if name not in ("responses", "events")}
-        responses = measured_responses(scenario.real_air).found if scenario.real_air else ()
-        return cls(**given, responses=responses, events=events_of(scenario))
+        found: dict[str, Any] = {
+            "responses": measured_responses(scenario.real_air).found if scenario.real_air else (),
+            "events": events_of(scenario),
+            "site": scenario.on_site and scenario.on_site.air,
+            "reuse": scenario.schedule.reuse,
+        }
+        return cls(**{name: getattr(scenario, name) for name in cls.__struct_fields__ if name not in found}, **found)
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.chain.stages, self.reuse)
 
 
 class Medium:
     def __init__(self, conditions: Conditions) -> None:
         self._conditions, self._chain = conditions, conditions.chain
-        self.schedule, self.script = Schedule(self._chain.stages), Script(conditions.events)
+        self.schedule, self.script = conditions.schedule, Script(conditions.events)
         self.links = {receiver: self._links(receiver) for receiver in range(1, self._chain.stages + 2)}
         """For each receiving position, the gain from every position that it hears."""
         self._noise = {receiver: randomness.Stream(conditions.seed, "noise", receiver) for receiver in self.links}
         self._power = PowerMeter(conditions.slot_samples)
         self.energies: Energies = {}
 
+    def _mean_gain(self, receiver: int, sender: int) -> complex | None:
+        """None if that position is not heard."""
+        if (ahead := receiver - sender) in (0, 1):
+            return self._chain.gains[sender] if ahead else self._chain.gammas[sender - 1]
+        truth = self._conditions
+        leak = truth.leakage ** (ahead - 1) if ahead > 0 else truth.back_leakage**-ahead
+        return leak if leak**2 * self._chain.snr >= _FAINTEST_LEAK else None
+
     def _links(self, receiver: int) -> dict[int, complex]:
         truth, links = self._conditions, {}
         for sender in range(self._chain.stages + 1):
-            ahead = receiver - sender
-            leak = truth.leakage ** (ahead - 1) if ahead > 0 else truth.back_leakage**-ahead
-            if leak**2 * self._chain.snr < _FAINTEST_LEAK:  # never one of the chain's own links, whose "leak" is 1
+            if (gain := self._mean_gain(receiver, sender)) is None:
                 continue
             draws = randomness.generator(truth.seed, "link", receiver, sender)
-            if ahead in (0, 1):
-                gain = self._chain.gains[sender] if ahead else self._chain.gammas[sender - 1]
-            else:
-                gain = cmath.rect(leak, draws.uniform(0, 2 * math.pi))
+            if receiver - sender not in (0, 1):
+                gain = cmath.rect(abs(gain), draws.uniform(0, 2 * math.pi))
             error_db, error_deg = draws.standard_normal(2) * (truth.gain_error_db, truth.phase_error_deg)
             links[sender] = gain * cmath.rect(10 ** (error_db / 20), math.radians(error_deg))
         return links
@@ -88,7 +104,8 @@ class Medium:
     def admit(self, name: str, slot: int, block: Block | None) -> float | None:
         """The block's power over the limit, or None for silence. Raises RunError if it may not be sent."""
         position, size = self.schedule.positions[name], self._conditions.slot_samples
-        if position > self._chain.stages or self.schedule.transmitter(position, slot) != name:
+        is_asked = position <= self._chain.stages and self.schedule.transmitter(position, slot) == name
+        if not is_asked or not (block is None or self.schedule.sends(position, slot)):
             raise RunError(f"{name} transmitted out of turn: it must listen in slot {slot}")
         if block is None:
             return None

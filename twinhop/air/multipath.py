@@ -32,6 +32,9 @@ def _scaled(shape: Profile, spread_ns: float) -> tuple[NDArray[np.float64], NDAr
 
 
 class Paths:
+    gain, flight = 1.0, 0.0
+    """On a site: the amplitude of the whole link, and the samples that its first path takes."""
+
     def __init__(self, air: RealAir, shape: Profile | Measured, draws: np.random.Generator) -> None:
         further_ns, phase = 1000 * air.timing_us * draws.random(), np.exp(1j * math.tau * draws.random())
         if isinstance(shape, Measured) and not shape.fades:

@@ -5,7 +5,7 @@ mixes down, and scales all that it hears by its own gain. Nobody sends or hears 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,7 +21,6 @@ from twinhop.model.samples import Block
 from twinhop.model.tuning import Tuning
 from twinhop.settings.profiles import PROFILES
 
-Pair = frozenset[str]
 _MOST_KEPT = 400  # still links' responses; with strong leaks a long chain has thousands
 _LAG_STEP = 2**-14  # samples, to which a still link's lag is rounded, so that its response can be kept
 _SHIFT_STEP = 32  # samples; listeners whose clocks agree this well share the spectra of what a sender radiates
@@ -32,7 +31,7 @@ _COARSEST = 3e-3  # and its amplitude over the signal
 class _Arrival(NamedTuple):
     """One sender's block at one listener."""
 
-    pair: Pair
+    pair: Hashable
     sender: int
     sent_in: int  # the slot, which for a late echo is the one before
     gain: complex
@@ -52,9 +51,7 @@ class RealMedium(Medium):
             name: 10 ** (air.receiver_gain_db * randomness.generator(seed, "receiver", name).uniform(-1, 1) / 20)
             for name in self.schedule.positions
         }
-        self._numbers = {pair: number for number, pair in enumerate(self._pairs())}
-        self.paths = {pair: self._draw_paths(pair) for pair in self._numbers}
-        """By pair of radios, so that the link between two siblings is the same both ways."""
+        self.paths = self._all_paths()
         self._most_slip = 4e-6 * air.offset_ppm * samples + 2
         longest = max(paths.length for paths in self.paths.values())
         self._convolver = Convolver(samples, longest + math.ceil(_SHIFT_STEP + self._most_slip))
@@ -68,22 +65,29 @@ class RealMedium(Medium):
         for name in self.crystals.keys() & tuning.trims.keys():
             self.crystals[name].trim(tuning.first_slot, tuning.trims[name])
 
-    def _pairs(self) -> list[Pair]:
+    def _pair(self, sender: str, listener: str) -> Hashable:
+        """The key of their paths. The link between two siblings is the same both ways."""
+        return frozenset((sender, listener))
+
+    def _all_paths(self) -> dict[Hashable, Paths]:
         """The chain's own links first, so that leaks and echoes do not change which measured responses those take."""
         links = [(receiver, sender) for receiver, senders in self.links.items() for sender in senders]
         links.sort(key=lambda link: link[0] - link[1] not in (0, 1))
-        pairs = (self._pair(*link, slot, slot - late) for late in (0, 1) for link in links for slot in (1, 2))
-        return [pair for pair in dict.fromkeys(pairs) if len(pair) == 2]
+        every_pair = (
+            frozenset((self.schedule.listener(receiver, slot), self.schedule.transmitter(sender, slot - late)))
+            for late in (0, 1)
+            for receiver, sender in links
+            for slot in (1, 2)
+        )
+        pairs = [pair for pair in dict.fromkeys(every_pair) if len(pair) == 2]
+        return {pair: self._draw_paths(pair, number) for number, pair in enumerate(pairs)}
 
-    def _pair(self, receiver: int, sender: int, slot: int, sent_in: int) -> Pair:
-        return frozenset((self.schedule.listener(receiver, slot), self.schedule.transmitter(sender, sent_in)))
-
-    def _draw_paths(self, pair: Pair) -> Paths:
+    def _draw_paths(self, pair: frozenset[str], number: int) -> Paths:
         seed, measured = self._conditions.seed, self._conditions.responses
         draws = randomness.generator(seed, "paths", *sorted(pair))
         if not measured:
             return Paths(self._air, PROFILES[self._air.multipath], draws)
-        number = randomness.derive(seed, "first response") + self._numbers[pair]
+        number += randomness.derive(seed, "first response")
         return Paths(self._air, measured[number % len(measured)], draws)
 
     def _level(self, block: Block) -> float:
@@ -94,14 +98,16 @@ class RealMedium(Medium):
         listener, samples = self.schedule.listener(receiver, slot), self._conditions.slot_samples
         early, (last_slot, last_blocks) = self.crystals[listener].early(slot), self._earlier.get(receiver, (-1, {}))
         self._earlier[receiver] = slot, {sender: blocks[sender] for sender in self.links[receiver]}
+        if not self.schedule.listens(listener, slot):
+            return
         for sent_in, sent in [(slot, blocks), *[(last_slot, last_blocks)] * (last_slot == slot - 1)]:
             for sender, gain, block in self._senders(receiver, sent_in, sent, slot - sent_in):
-                if (name := self.schedule.transmitter(sender, sent_in)) == listener:
+                pair = self._pair(name := self.schedule.transmitter(sender, sent_in), listener)
+                if not (paths := self.paths.get(pair)):
                     continue
-                pair, lags = frozenset((listener, name)), early - self.crystals[name].early(slot)
-                lags -= (slot - sent_in) * samples
-                if lags.max() + samples + self.paths[pair].length > self._gap:
-                    yield _Arrival(pair, sender, sent_in, gain, block, lags)
+                lags = early - self.crystals[name].early(slot) + (paths.flight - (slot - sent_in) * samples)
+                if lags.max() + samples + paths.length > self._gap:
+                    yield _Arrival(pair, sender, sent_in, gain * paths.gain, block, lags)
 
     def _input(self, arrival: _Arrival, delay: int) -> Block:
         """At least two listeners need it, so the latest ones are kept."""
@@ -117,7 +123,7 @@ class RealMedium(Medium):
                 del self._radiated[next(iter(self._radiated))]
         return self._radiated[key]
 
-    def _response(self, pair: Pair, slots: float, lag: float) -> Block:
+    def _response(self, pair: Hashable, slots: float, lag: float) -> Block:
         seconds = slots * self._conditions.slot_samples / self._air.sample_rate_hz
         return self._convolver.response(self.paths[pair].taps(seconds, lag))
 
@@ -149,10 +155,7 @@ class RealMedium(Medium):
 
     def hear(self, receiver: int, slot: int, blocks: Blocks) -> Block:
         heard = super().hear(receiver, slot, blocks)
-        heard[: self._gap] = 0
-        heard *= np.float32(self.receiver_gains[self.schedule.listener(receiver, slot)])
+        listener = self.schedule.listener(receiver, slot)
+        heard[: self._gap if self.schedule.listens(listener, slot) else None] = 0
+        heard *= np.float32(self.receiver_gains[listener])
         return heard
-
-
-def medium_for(conditions: Conditions) -> Medium:
-    return RealMedium(conditions) if conditions.real_air else Medium(conditions)

@@ -15,7 +15,6 @@ from twinhop.host import faults, outputs
 from twinhop.host.claims import Claim
 from twinhop.host.files import Reserve, write_whole
 from twinhop.model.samples import Block
-from twinhop.model.schedule import Schedule
 from twinhop.version import VERSION
 
 FORMAT, EXTENSION_VERSION = 1, "1.1.0"  # see docs/twinhop.sigmf-ext.md
@@ -67,7 +66,7 @@ class Recorder:
         os.ftruncate(file, max(slots, 1) * self._conditions.slot_samples * _SAMPLE_BYTES)
 
     def _active_slots(self, track: str, through: int) -> list[int]:
-        (name, way), schedule = track.split("."), Schedule(self._conditions.chain.stages)
+        (name, way), schedule = track.split("."), self._conditions.schedule
         on_duty = schedule.transmitter if way == "tx" else schedule.listener
         file, size = self._files[track], self._conditions.slot_samples * _SAMPLE_BYTES
         return [

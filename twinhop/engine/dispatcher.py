@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from twinhop.engine.traffic import Parcel, Traffic
 from twinhop.errors import RunError
 from twinhop.model.events import Script
-from twinhop.model.plan import Plan
+from twinhop.model.plan import Plan, first_free_origin
 from twinhop.model.schedule import WINDOW
 from twinhop.planning.offers import noted
 from twinhop.planning.planned_rates import PlannedRates
@@ -135,7 +135,7 @@ class Dispatcher:
 
     def _count(self, plan: Plan, parcel: Parcel, payload: bytes | None) -> None:
         self.messages, origin = self.messages + 1, self.arrived - self._stages
-        self._sending = range(self._sending.start or origin, origin + 1 + plan.is_silent(origin + 1))
+        self._sending = range(self._sending.start or origin, first_free_origin(plan, origin + 1))
         self._planned.count(plan, self.timeline.pauses.pop(plan.first_slot, 0))
         payload = payload if payload and len(payload) == len(parcel.payload) else None
         self._unsettled.append((self.arrived, parcel, payload))
@@ -223,4 +223,6 @@ class Dispatcher:
             events=[event.written() for event in self.script.through(self.arrived)],
             restarts=list(self.restarts),
             windows=self.windows.all(),
+            route=values.written(scenario.route),
+            reuse=scenario.schedule.reuse or None,
         )

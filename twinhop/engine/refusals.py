@@ -8,7 +8,7 @@ from typing import Any
 from twinhop import schemes, theory
 from twinhop.engine.simulation import first_design
 from twinhop.errors import InputError, NoRate, RunError
-from twinhop.settings import link_budget, real_air
+from twinhop.settings import real_air
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.units import unit_slips
 
@@ -70,7 +70,7 @@ def _advice(scenario: Scenario) -> tuple[list[str], list[Changes]]:
     if scenario.margin_db and trials.works({"margin_db": 0}):
         causes.append(f"the margin_db of {scenario.margin_db:g}")
         remedies.append({"margin_db": 0})
-    level = "power_dbm" if link_budget.is_given(vars(scenario)) else "snr_db"
+    level = "power_dbm" if scenario.power_dbm is not None else "snr_db"
     remedies += [
         trials.first(level, (round(getattr(scenario, level) + more) for more in _MORE_DB)),
         trials.first("scheme", {schemes.AUTO} - {scenario.scheme}),

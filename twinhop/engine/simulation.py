@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 
+from twinhop.air.media import medium_for
 from twinhop.air.medium import Conditions
-from twinhop.air.real import medium_for
 from twinhop.air.recording import Recorder
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.traffic import RandomMessages, open_traffic

@@ -20,7 +20,7 @@ class Kind(NamedTuple):
     start: bytes  # how the file begins
 
 
-_SAVED = rb"format = \d+\n(?=(?s:.*)\nback_leakage = )(\w+ = [^\n]*\n|    [^\n]*,\n|\]\n|\n\[\[events\]\]\n)*\Z"
+_SAVED = rb"format = \d+\n(?=(?s:.*)\nback_leakage = )(\w+ = [^\n]*\n|    [^\n]*[,\[]\n|\]\n|\n\[\[events\]\]\n)*\Z"
 SCENARIO = Kind(r"scenario\.toml", _SAVED)
 PAGE = Kind(r"report\.html", rb"(?s:.{,400})<title>Twinhop: ")
 REPORTS = (
@@ -35,6 +35,10 @@ JOURNAL = Kind(r"journal\.jsonl", rb'\Z|\{"f')
 PLOTS = Kind(r"(rate|loss)\.(png|pdf)", rb"(?s:.*)Matplotlib")
 """Ours only beside a journal, since the content does not tell."""
 SWEEP = (Kind(r"results\.csv", b"status,format,version,"), PLOTS, PAGE)
+SITE = (
+    Kind(r"site\.html", PAGE.start),
+    Kind(r"site\.json", rb'\{\s*"format": ?\d+,\s*"version": ?"[^"]*",\s*"source"'),
+)
 
 
 def is_named(name: str, kinds: Collection[Kind]) -> bool:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from twinhop.errors import InputError
@@ -14,6 +15,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+@dataclass(frozen=True)
+class File:
+    """Equal to any other with the same content, so that it can be the key of a cache."""
+
+    path: Path = field(compare=False)
+    data: bytes
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:

@@ -14,6 +14,8 @@ ignored: it counts as noise.
 silent:  it sends no codewords, or there is none.
 """
 LOCKED = ("aligned", "known")
+LATER_STAGES = 4
+"""Behind a relay that passes its responses on, the destination also cancels up to so many stages after it."""
 
 
 class Response(Struct, frozen=True):
@@ -70,3 +72,4 @@ class AirPlan(Struct, frozen=True):
     drift: float = 0  # the share of a response's power by which it may have changed while this plan holds
     bridge_gains: tuple[float, ...] = ()  # for each stage: what lets an outside amplifier keep the first plan's gain
     path: int = 0  # which relays half duplex uses: 0 for the a relays, 1 for the b relays
+    reuse: int = 0  # as in `Schedule`

@@ -3,6 +3,12 @@
 import math
 
 PREFIX = 128
+LONGEST_ECHO = 80
+"""Samples after the slot's start. The radios' filters take up the rest of the prefix."""
+USUAL_ARRIVAL = 24
+"""Samples. A stage that hears the one before it later than this puts off its own slots by as much."""
+LONGEST_HOP = 560
+"""Samples of delay. A sounding finds no link that is longer."""
 PILOTS, HEADER_SUBCARRIERS = 128, 72
 """Each twice over, since a listener hears two senders."""
 MOST_OCCUPIED = 0.94

@@ -1,5 +1,6 @@
 """What is agreed before a run, and all that a radio knows besides what it hears."""
 
+import itertools
 from typing import Any, TypeVar
 
 from msgspec import Struct, structs
@@ -7,6 +8,7 @@ from msgspec import Struct, structs
 from twinhop.host import typed_json
 from twinhop.model.air_plan import AirPlan
 from twinhop.model.chain import Chain
+from twinhop.model.schedule import Schedule
 
 CHECK_BYTES = 4
 Details = TypeVar("Details")
@@ -100,6 +102,8 @@ class Plan(Struct, frozen=True):
     @property
     def sustained_rate(self) -> float:
         """The goodput of a long run without losses."""
+        if self.air and self.air.reuse:
+            return self.rate / self.air.reuse
         return self.rate * (1 - 1 / self.design.rest_every) if self.design.rest_every else self.rate
 
     def as_designed(self) -> "Plan":
@@ -114,9 +118,20 @@ class Plan(Struct, frozen=True):
         """Whether the source sends nothing in slot `origin`."""
         if origin < self.first_origin or self.is_sounding:
             return True
+        if self.air and self.air.reuse:
+            return not schedule_of(self).sends(0, origin)
         shift = self.air.path if self.air else 0  # the b relays get the even origins
         return self.design.rest_every > 0 and (origin + shift) % self.design.rest_every == 0
 
     def starts_burst(self, origin: int) -> bool:
         """Whether every relay hears this origin with its sibling silent."""
         return self.is_silent(origin - 1)
+
+
+def schedule_of(plan: Plan) -> Schedule:
+    return Schedule(plan.chain.stages, plan.air.reuse if plan.air else 0)
+
+
+def first_free_origin(plan: Plan, slot: int) -> int:
+    """From `slot` on, in a plan that carries messages."""
+    return next(origin for origin in itertools.count(max(slot, plan.first_origin)) if not plan.is_silent(origin))

@@ -29,6 +29,11 @@ class Shards:
 
     stages: int
     count: int = 1
+    reuse: int = 0  # as in `Schedule`
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.stages, self.reuse)
 
     @cached_property
     def positions(self) -> dict[str, range]:
@@ -39,7 +44,7 @@ class Shards:
     def serving(self) -> dict[str, str]:
         """Each radio's shard."""
         shard_at = {position: name for name, run in self.positions.items() for position in run}
-        return {radio: shard_at[position] for radio, position in Schedule(self.stages).positions.items()}
+        return {radio: shard_at[position] for radio, position in self.schedule.positions.items()}
 
     def radios(self, shard: str) -> list[str]:
         return [radio for radio, name in self.serving.items() if name == shard]

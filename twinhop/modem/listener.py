@@ -30,6 +30,7 @@ class Listener:
     def __init__(self, shape: Waveform, position: int, parity: int, air: AirPlan) -> None:
         self._shape, self._position, self._parity = shape, position, parity
         self._trackers: dict[int, Tracker] = {}  # by sender
+        self._is_ordinary = air.reuse > 0
         self._lock, self._was_locked = lock.Lock(), False
         self.adopt(air)
 
@@ -41,6 +42,8 @@ class Listener:
             if link and not (sender in self._trackers and self._trackers[sender].rebase(link, air.report_slot)):
                 self._trackers[sender] = Tracker(self._shape, sender, link, hop.noise)
                 self._was_locked = False
+        for tracker in self._trackers.values():
+            tracker.planned_noise = hop.noise
         if not (self._was_locked and hop.is_locked):
             self._lock.restart()
         self._was_locked = hop.is_locked
@@ -81,7 +84,8 @@ class Listener:
         """What the scheme hears in that slot, and what a quantising relay must pass on with it."""
         first, passed = self._trackers[self._position - 1], b""
         factor: complex = self._hop.gain * math.sqrt(limit) / self._hop.scale
-        known: tuple[Values, Values, float] = (*self._links, first.noise)
+        # On an ordinary route, those who share the slot may all have the other set of pilots.
+        known: tuple[Values, Values, float] = (*self._links, self._hop.noise if self._is_ordinary else first.noise)
         if self._passing:
             second, gain = self._trackers[self._position], first.gain + TINY
             heard = Heard([first.deviation, second.deviation], second.gain / gain, first.noise / abs(gain) ** 2)

@@ -6,14 +6,13 @@ import numpy as np
 
 from twinhop.kernels import fourier
 from twinhop.model.air_plan import AirPlan
-from twinhop.model.plan import Plan
+from twinhop.model.plan import Plan, schedule_of
 from twinhop.model.samples import Block
-from twinhop.model.schedule import Schedule
 from twinhop.modem import sounding
 from twinhop.modem.filters import for_radios
 from twinhop.modem.listener import Headers, Listener
 from twinhop.modem.passing import passing
-from twinhop.modem.reports import RadioReport, round_ending
+from twinhop.modem.reports import RadioReport, as_if_paired, round_ending
 from twinhop.modem.sender import Sender
 from twinhop.modem.waveform import gathered, spread, waveform
 
@@ -38,12 +37,13 @@ def sibling_as_heard(plan: Plan, stage: int, slot: int, block: Block, passed: by
 
 class Modem:
     def __init__(self, plan: Plan, name: str) -> None:
-        self._position, self._stages = Schedule(plan.chain.stages).positions[name], plan.chain.stages
+        self._schedule = schedule_of(plan)
+        self._position = self._schedule.positions[name]
         self._shape = waveform(plan.block)
         fourier.load()  # now, rather than in a slot
         self._sender, self._headers = Sender(self._shape, self._position, plan.slot_samples), Headers()
         self._listeners: dict[int, Listener] = {}  # by parity
-        self._sounder = sounding.Sounder(self._shape, self._position, self._stages)
+        self._sounder = sounding.Sounder(self._shape, self._position, self._schedule)
         self._plans_met: dict[int | None, int] = {}  # the first slot of the plan that each listener, or the sender, has
         self.passed = b""
         """What a quantising relay must pass on with the block that it heard last."""
@@ -54,8 +54,10 @@ class Modem:
 
     def modulate(self, plan: Plan, slot: int, block: Block | None) -> Block | None:
         air, position, limit = _air(plan), self._position, plan.chain.snr
+        if not self._schedule.sends(position, slot):
+            return None
         if plan.is_sounding:
-            if sounding.speaker(position + 1, slot - air.sounding_slot) != position:
+            if sounding.speaker(self._schedule, position + 1, slot, slot - air.sounding_slot) != position:
                 return None
             return sounding.signal(self._shape, position, air.slot_samples) * np.float32(math.sqrt(limit))
         if self._is_new(air):
@@ -63,14 +65,17 @@ class Modem:
         headers, self._headers = self._headers, Headers()
         if headers.heard:
             self._sender.obey(headers.heard)
-        return self._sender.modulate(for_radios(self._shape, air.hops[slot % 2]), slot, block, headers.to_send, limit)
+        filters = for_radios(self._shape, air.hops[self._schedule.parity(position + 1, slot)])
+        return self._sender.modulate(filters, slot, block, headers.to_send, limit)
 
     def demodulate(self, plan: Plan, slot: int, samples: Block, wanted: bool) -> Block | None:
         """What the scheme hears, if it is `wanted`. The pilots and the header are read either way."""
-        air, parity = _air(plan), slot % 2
+        air, parity = _air(plan), self._schedule.parity(self._position, slot)
         if plan.is_sounding:
             self._listeners, self._headers = {}, Headers()
             self._sounder.hear(slot, slot - air.sounding_slot, samples)
+            return None
+        if not self._schedule.sends(self._position - 1, slot):
             return None
         if self._is_new(air, parity) and parity in self._listeners:
             self._listeners[parity].adopt(air)
@@ -84,13 +89,15 @@ class Modem:
 
     def take_report(self, plan: Plan, slot: int) -> RadioReport | None:
         """After `demodulate`, if this slot is the radio's last of a sounding or round."""
-        if (last := round_ending(_air(plan).sounding_slot, slot)) - slot > (self._position <= self._stages):
+        reuse, last = self._schedule.reuse, round_ending(_air(plan).sounding_slot, slot, self._schedule.reuse)
+        if last - slot > (self._position <= self._schedule.stages and not reuse):
             return None
         if plan.is_sounding:
             scale, links = self._sounder.measure()
-            self._sounder = sounding.Sounder(self._shape, self._position, self._stages)
+            self._sounder = sounding.Sounder(self._shape, self._position, self._schedule)
             self._sender = Sender(self._shape, self._position, plan.slot_samples)
             return RadioReport(last, tuple(links), scale)
         reports = [listener.take_reports(last) for listener in self._listeners.values()]
-        links = [link for own, _ in reports for link in own]
-        return RadioReport(last, tuple(links), correction=self._sender.take_report(last), wobble=reports[0][1])
+        links = [as_if_paired(link, reuse) if reuse else link for own, _ in reports for link in own]
+        wobble = reports[0][1] if reports else None
+        return RadioReport(last, tuple(links), correction=self._sender.take_report(last), wobble=wobble)

@@ -2,7 +2,8 @@
 
 import math
 
-from msgspec import Struct
+import numpy as np
+from msgspec import Struct, structs
 
 from twinhop.model.air_plan import Response
 from twinhop.modem.responses import Values, squared
@@ -11,7 +12,7 @@ from twinhop.results.hops import Tally
 BANDS = 64
 CORRECTION_TAPS = 128
 CORRECTION_MIDDLE = CORRECTION_TAPS // 2  # the tap without delay
-SOUNDING_SLOTS = 18
+SILENT_SLOTS = 2  # with which a sounding opens
 ROUND_SLOTS = 48
 """Each receiver reports at the end of a sounding, and then once in so many slots."""
 
@@ -66,16 +67,29 @@ class RadioReport(Struct, frozen=True):
     outcomes: tuple[tuple[int, bool], ...] = ()  # from the destination: each slot, and whether its checksum held
 
 
-def round_ending(sounding_slot: int, slot: int) -> int:
+def as_if_paired(link: LinkReport, reuse: int) -> LinkReport:
+    """A link that was heard once in `reuse` slots, as it would have been in every second one."""
+    steps, looks = reuse / 2, np.arange(len(link.levels))
+    levels = np.interp(np.arange(looks.size - 1, -0.5, -1 / steps)[::-1], looks, link.levels) if link.levels else ()
+    turns = tuple(turn / steps for turn in link.turns)
+    return structs.replace(link, levels=tuple(map(float, levels)), turns=turns, motion=link.motion / steps**2)
+
+
+def sounding_slots(reuse: int) -> int:
+    """Long enough to hear every link four times."""
+    return SILENT_SLOTS + 4 * max(4, reuse)
+
+
+def round_ending(sounding_slot: int, slot: int, reuse: int = 0) -> int:
     """The last slot of the sounding or round that `slot` lies in.
 
     >>> [round_ending(1, slot) for slot in (1, 18, 19, 66, 67)]
     [18, 18, 66, 66, 114]
     """
-    sounded = sounding_slot + SOUNDING_SLOTS - 1
+    sounded = sounding_slot + sounding_slots(reuse) - 1
     return sounded + ROUND_SLOTS * max(0, -((sounded - slot) // ROUND_SLOTS))
 
 
-def first_slot_after(sounding_slot: int) -> int:
+def first_slot_after(sounding_slot: int, reuse: int = 0) -> int:
     """One slot after a sounding is silent, because a relay answers for it before the plan is made."""
-    return sounding_slot + SOUNDING_SLOTS + 1
+    return sounding_slot + sounding_slots(reuse) + 1

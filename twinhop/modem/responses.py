@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from twinhop.kernels import fourier
 from twinhop.kernels.blocks import Weigher
 from twinhop.model.air_plan import Response
-from twinhop.modem.waveform import Subcarriers, Waveform
+from twinhop.model.frame import LONGEST_ECHO, PREFIX
+from twinhop.modem.waveform import USUAL_DELAY, Subcarriers, Waveform
 
 Values = NDArray[np.complexfloating[Any, Any]]
 Powers = NDArray[np.floating[Any]]
 TINY = 1e-12
+_STRONG_DB = 15  # below the strongest
 _FOR_ONE_THREAD = 8192
 _POINTS_PER_DELAY = 12  # for each half sample of the farthest tap, which then turns a quarter radian between two
 
@@ -34,6 +36,12 @@ def with_taps(like: Response, taps: Values) -> Response:
 def delays_of(response: Response) -> NDArray[np.intp]:
     """In half samples."""
     return response.first + np.arange(len(response.taps) // 8)
+
+
+def arrival_of(response: Response) -> float:
+    """The samples from the slot's start to its first strong path."""
+    first_strong = int(np.argmax(np.frombuffer(response.spread, np.uint8) <= _STRONG_DB))
+    return (response.first + first_strong) / 2 + USUAL_DELAY - (PREFIX - LONGEST_ECHO) / 2
 
 
 def expected_powers(spread: bytes) -> Powers:

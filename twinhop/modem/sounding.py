@@ -1,7 +1,7 @@
 """Sounding: known signals, from which a radio finds its noise, and each link's frequency, delays and response.
 
 It opens with two silent slots. Then positions that are next to each other take turns, two slots at a time. So every
-link is heard alone, once in four slots.
+link is heard alone, once in four slots. On an ordinary route each radio sounds in the slots in which it will send.
 """
 
 import math
@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 from twinhop.kernels import fourier
 from twinhop.model.air_plan import Response
 from twinhop.model.samples import Block, power
+from twinhop.model.schedule import Schedule
 from twinhop.modem.acquisition import at_delays, delay_profile, known, rough_frequency, spectra_at
 from twinhop.modem.basis import one_thread
-from twinhop.modem.reports import BANDS, SOUNDING_SLOTS, LinkReport, Sounded, level_of
+from twinhop.modem.reports import BANDS, SILENT_SLOTS, LinkReport, Sounded, level_of, sounding_slots
 from twinhop.modem.responses import (
     TINY,
     Powers,
@@ -33,7 +34,7 @@ from twinhop.modem.responses import (
 )
 from twinhop.modem.waveform import Waveform
 
-_SILENT_SLOTS, PERIOD = 2, 4
+PERIOD = 4
 ABSENT = Response(-24, bytes(8 * 96), bytes(96))
 """Of a sender that is not heard. Its window of delays is the usual one, so that a tracker can see it return."""
 _JAMMED = 20  # a slot's power over the usual
@@ -44,9 +45,13 @@ _SETTLED = 0.008  # radians in half a symbol; a frequency error of so much adds 
 _SIGNIFICANT = 3  # a change counts if its power is so many times what the noise explains
 
 
-def speaker(receiver: int, into: int) -> int | None:
-    """Which of a receiver's two senders has its turn, so many slots into a sounding."""
-    return receiver - (receiver + into // 2) % 2 if _SILENT_SLOTS <= into < SOUNDING_SLOTS else None
+def speaker(schedule: Schedule, receiver: int, slot: int, into: int) -> int | None:
+    """Which of a receiver's two senders has its turn in this slot, which is so many into a sounding."""
+    if not SILENT_SLOTS <= into < sounding_slots(schedule.reuse):
+        return None
+    if schedule.reuse:
+        return receiver - 1 if schedule.sends(receiver - 1, slot) else None
+    return receiver - (receiver + into // 2) % 2
 
 
 @lru_cache(maxsize=40)
@@ -154,15 +159,18 @@ def _measure(
 class Sounder:
     """What one radio hears in one sounding."""
 
-    def __init__(self, shape: Waveform, receiver: int, stages: int) -> None:
-        self._shape, self._receiver = shape, receiver
-        self._latest = min(_LATEST, _MOST_TAPS // (4 * stages + 4) - 100)
+    def __init__(self, shape: Waveform, receiver: int, schedule: Schedule) -> None:
+        self._shape, self._receiver, self._schedule = shape, receiver, schedule
+        self._latest = min(_LATEST, _MOST_TAPS // (4 * schedule.stages + 4) - 100)
         self._heard: defaultdict[tuple[int, int | None], dict[int, Block]] = defaultdict(dict)  # by parity and sender
 
     def hear(self, slot: int, into: int, samples: Block) -> None:
         """The destination has no sibling, but measures the leaks in that turn."""
-        if 0 <= into < SOUNDING_SLOTS:
-            self._heard[slot % 2, speaker(self._receiver, into)][slot] = samples
+        schedule, receiver = self._schedule, self._receiver
+        sender = speaker(schedule, receiver, slot, into)
+        hears_noise = 0 <= into < SILENT_SLOTS and schedule.listens(schedule.listener(receiver, slot), slot)
+        if sender is not None or hears_noise:
+            self._heard[schedule.parity(receiver, slot), sender][slot] = samples
 
     def measure(self) -> tuple[float, list[LinkReport]]:
         """The amplitude of the noise, and the links of which enough was heard."""

@@ -35,6 +35,8 @@ class Tracker:
         self.planned, self._start = response, self.basis.components(self.basis.at_pilots(response))
         self._loops = Loops(_TUNINGS, self._start, noise / PILOT_POWER)
         self._shape, self.gain, self.noise = self._start, 1 + 0j, noise
+        self.planned_noise = noise
+        """With the senders' distortion, which is far less while they send only pilots."""
         self._reference = 1 + 0j  # the gain that the loops' shape goes with
         self._jammed = 0
         self._shapes = deque[Values](maxlen=_MOTION_STEPS + 1)
@@ -75,7 +77,7 @@ class Tracker:
         pilots = pilots.astype(complex)
         measured = self.basis.components(pilots)
         noise = PILOT_POWER * max(energy(pilots) - energy(measured), TINY) / (PILOTS - self.basis.size)
-        self._jammed = (self._jammed + 1) * (noise > _JAMMED * self.noise)
+        self._jammed = (self._jammed + 1) * (noise > _JAMMED * max(self.noise, self.planned_noise))
         if 0 < self._jammed <= _LONGEST_JAM:
             self._turns += self._turns[-1:]
             return False

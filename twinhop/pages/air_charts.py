@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twinhop.model.plan import Plan
-from twinhop.model.schedule import Schedule
+from twinhop.model.plan import Plan, schedule_of
 from twinhop.modem.responses import grid, squared
 from twinhop.modem.waveform import waveform
 from twinhop.planning.timeline import HopSample
@@ -41,12 +40,12 @@ def _chart(title: str, series: Series, x_ends: tuple[str, str], y_range: tuple[f
 def response_charts(plan: Plan, sample_rate_hz: float) -> list[Chart]:
     """One for each receiving position, all on one scale."""
     assert plan.air
-    shape, schedule = waveform(plan.block), Schedule(plan.chain.stages)
+    shape, schedule = waveform(plan.block), schedule_of(plan)
     edge_mhz = sample_rate_hz * shape.used.size / shape.size / 2e6
     hops: list[Series] = []
     for receiver in range(1, plan.chain.stages + 2):
         hops.append({})
-        for parity in (receiver % 2, 1 - receiver % 2):
+        for parity in (receiver % 2, 1 - receiver % 2)[: 1 if schedule.reuse else 2]:
             hop, listener = plan.air.hops[parity][receiver - 1], schedule.listener(receiver, parity)
             for sender, link in ((receiver - 1, hop.previous), (receiver, hop.sibling)):
                 if link:

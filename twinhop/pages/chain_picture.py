@@ -4,9 +4,9 @@ import cmath
 import math
 from typing import NamedTuple
 
-from twinhop.model.chain import Chain
-from twinhop.model.schedule import Schedule
 from twinhop.results.fields import ReportFields
+from twinhop.settings.scenario import Scenario
+from twinhop.site.route import radios_of
 
 _STEP, _EDGE = 150, 46
 _HEIGHTS = {"a": 62, "b": 142}
@@ -38,6 +38,8 @@ class ChainPicture(NamedTuple):
     links: list[Link]
     stages: list[Stage]
     hops: list[Hop]
+    places: dict[str, str]  # of the radios, on a site
+    is_paired: bool
 
 
 def _amplitude(value: complex) -> str:
@@ -61,10 +63,13 @@ def _hop(report: ReportFields, receiver: int, snr: float) -> Hop:
     return Hop(x, level, f"margin {figures['margin_db']:.2f} dB", state)
 
 
-def chain_picture(report: ReportFields, chain: Chain) -> ChainPicture:
-    schedule, middle = Schedule(report.stages), sum(_HEIGHTS.values()) // 2
+def chain_picture(report: ReportFields, scenario: Scenario) -> ChainPicture:
+    chain, schedule, middle = scenario.chain, scenario.schedule, sum(_HEIGHTS.values()) // 2
     radios = {
-        name: (_EDGE + _STEP * position, _HEIGHTS[name[-1]] if name.startswith("relay") else middle)
+        name: (
+            _EDGE + _STEP * position,
+            _HEIGHTS[name[-1]] if name.startswith("relay") and not schedule.reuse else middle,
+        )
         for name, position in schedule.positions.items()
     }
     links = [
@@ -74,4 +79,5 @@ def chain_picture(report: ReportFields, chain: Chain) -> ChainPicture:
     ]
     stages = [Stage(_EDGE + _STEP * k, _kind(report, k), _amplitude(gamma)) for k, gamma in enumerate(chain.gammas, 1)]
     hops = [_hop(report, receiver, snr) for receiver, snr in enumerate(chain.hop_snrs(), 1)]
-    return ChainPicture(2 * _EDGE + _STEP * (report.stages + 1), radios, links, stages, hops)
+    places, width = radios_of(scenario.route) if scenario.route else {}, 2 * _EDGE + _STEP * (report.stages + 1)
+    return ChainPicture(width, radios, links, stages, hops, places, not schedule.reuse)

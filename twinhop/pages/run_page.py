@@ -5,7 +5,6 @@ from collections import Counter
 
 from twinhop.model.events import Script
 from twinhop.model.plan import Plan
-from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.pages import air_charts, fill
 from twinhop.pages.chain_picture import chain_picture
 from twinhop.pages.rate_chart import rate_chart
@@ -19,18 +18,18 @@ _SLOTS_SHOWN, _BARS = 14, 100
 
 
 def _cell(scenario: Scenario, script: Script, plan: Plan, name: str, slot: int) -> tuple[str, str]:
-    schedule = Schedule(scenario.stages)
+    schedule = scenario.schedule
     position = schedule.positions[name]
     if not script.is_on(name, slot):
         return "", "off"
-    if name != SOURCE and schedule.listener(position, slot) == name:
+    if schedule.listens(name, slot) and schedule.sends(position - 1, slot):
         return ("jam", "jam") if (name, slot) in scenario.jams else ("rx", "rx")
     return ("", "·") if plan.is_silent(slot - position) else ("tx", f"tx {slot - position}")
 
 
 def render(report: Report, scenario: Scenario, timeline: Timeline) -> str:
     plan = timeline.first_carrying or timeline.latest
-    schedule, air, script = Schedule(report.stages), scenario.real_air, Script(events_of(scenario))
+    schedule, air, script = scenario.schedule, scenario.real_air, Script(events_of(scenario))
     slots = range(plan.first_origin, report.slots + 1)[:_SLOTS_SHOWN]
     span = max(1, math.ceil(report.slots / _BARS))
     losses = Counter((slot - 1) // span for slot in report.lost_slots)
@@ -46,7 +45,7 @@ def render(report: Report, scenario: Scenario, timeline: Timeline) -> str:
         if air and not timeline.latest.is_sounding
         else [],
         history=air_charts.history_charts(timeline.history),
-        chain=chain_picture(report, scenario.chain),
+        chain=chain_picture(report, scenario),
         over_time=rate_chart(report),
         slots=slots,
         timetable={name: [_cell(scenario, script, plan, name, slot) for slot in slots] for name in schedule.positions},

@@ -47,8 +47,9 @@ class AirOffers:
         if searches and "df" not in (forced or ()):  # only joint decoding needs a flat chain, to choose its own phase
             return
         described = [gamma / gain for gain, gamma in zip(chain.gains, chain.gammas, strict=False)]
-        yield self._flat(name, outlook.aligned(described))
-        if name in schemes.BUILT_IN:
+        if not self._brief.on_paper:
+            yield self._flat(name, outlook.aligned(described))
+        if name in schemes.BUILT_IN or self._brief.on_paper:
             natural = [
                 ratio and cmath.rect(outlook.natural_ratio(k), cmath.phase(ratio))
                 for k, ratio in enumerate(described, 1)

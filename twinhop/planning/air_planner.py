@@ -19,7 +19,7 @@ from twinhop.planning.lessons import Lessons, mostly, style_of
 from twinhop.planning.offers import BOOST, Baselines, Brief, choose, noted
 from twinhop.planning.reported_links import Key, Reports, path_of
 from twinhop.planning.survey import Survey
-from twinhop.schemes import af
+from twinhop.schemes import af, hd
 from twinhop.schemes.stages import stage_of
 
 _NO_LONGER_HOLDS, _WASTES_RATE = 1.04, 0.86  # the worst hop's error, over what its plan allows
@@ -40,7 +40,8 @@ def sounding_plan(brief: Brief, slot_samples: int, first_slot: int = 1) -> Plan:
     schemes.load(name)
     for kind in brief.goal.relays or ():
         stage_of(kind)
-    air, design = AirPlan(slot_samples, max(first_slot, 2), first_slot), Design(message_bytes=CHECK_BYTES)
+    air = AirPlan(slot_samples, max(first_slot, 2), first_slot, reuse=brief.reuse)
+    design = Design(message_bytes=CHECK_BYTES)
     return Plan(name, brief.chain, brief.goal.block, brief.dither_seed, design, relays=brief.goal.relays, air=air)
 
 
@@ -143,7 +144,8 @@ class AirPlanner:
     def _ratios(self, decodings: list[Decoding], key: Key, allowed: float) -> list[tuple[float, bool]]:
         """The decoder's noise over the model's, in those slots whose level was most like that of the reported one."""
         levels = self.survey.links[key].levels[::-1]
-        by_age = {(self.survey.slot - each.slot) // 2: each for each in decodings if each.slot % 2 == key.parity}
+        own = [each for each in decodings if self.survey.schedule.parity(key.receiver, each.slot) == key.parity]
+        by_age = {(self.survey.slot - each.slot) // 2: each for each in own}
         changes = {age: levels[age] - levels[0] for age in by_age if age < len(levels)}
         nearest = sorted(changes, key=lambda age: (round(abs(changes[age]), 1), age))[:8]
         return [(by_age[age].noise * allowed * math.exp(changes[age]), by_age[age].suspect) for age in nearest]
@@ -175,9 +177,12 @@ class AirPlanner:
         brief, model = self.brief, outlook.model
         self._rounds_since_trial, self._trial_factor = 0, self._lock_factor(model)
         drift = max(_LEAST_DRIFT, model.allowance.drift)
-        air = AirPlan(earlier.slot_samples, earlier.sounding_slot, first_slot, (), self.survey.slot, drift)
+        air = AirPlan(
+            earlier.slot_samples, earlier.sounding_slot, first_slot, (), self.survey.slot, drift, reuse=brief.reuse
+        )
         maker = AirOffers(brief, outlook, air)
-        louder = AirOffers(brief, Outlook(self._model(first_slot, until, self.survey.louder(BOOST))), air)
+        boosted = self.survey.louder(max(BOOST, brief.reuse))
+        louder = AirOffers(brief, Outlook(self._model(first_slot, until, boosted)), air)
         baselines = Baselines(maker.half_duplex(), louder.half_duplex())
         try:
             plan = self._choice(maker, baselines, 1 + min(_MOST_PREFERENCE, model.allowance.swing))
@@ -193,7 +198,12 @@ class AirPlanner:
         """Whatever the scheme, a chain with only one path left carries on over that at half duplex."""
         brief = self.brief
         if len(self.survey.broken_paths) == len(PATHS):
-            raise NoRate("neither the a relays nor the b relays make a whole path")
+            neither = "neither the a relays nor the b relays make a whole path"
+            raise NoRate("a hop of the route is not heard" if brief.reuse else neither)
+        if brief.reuse:
+            plan = choose(brief, [baselines.same_power], baselines)
+            note = plan.design.note.replace(hd.NOTE, "an ordinary route")
+            return structs.replace(plan, design=structs.replace(plan.design, note=note))
         if not self.survey.broken_paths:
             offers = [] if brief.scheme == schemes.HALF_DUPLEX else list(maker.of_the_scheme())
             if brief.scheme in (schemes.HALF_DUPLEX, schemes.AUTO):
@@ -225,6 +235,9 @@ class AirPlanner:
         """The theory is the scheme's on ideal air. The design's own limit pays for the modem's overhead."""
         name, limit = plan.scheme, plan.design.theory_rate if plan.design.limit_rate is None else plan.design.limit_rate
         if name not in self._theory:
-            self._theory[name] = theory.rate(name, self.brief.chain) if name in schemes.BUILT_IN else None
-        limit = None if limit is None else limit * plan.block / plan.slot_samples
-        return structs.replace(plan.design, theory_rate=self._theory[name], limit_rate=limit)
+            self._theory[name] = (
+                theory.rate(name, self.brief.on_paper or self.brief.chain) if name in schemes.BUILT_IN else None
+            )
+        turns, ideal = 2 / (self.brief.reuse or 2), self._theory[name]
+        limit = None if limit is None else turns * limit * plan.block / plan.slot_samples
+        return structs.replace(plan.design, theory_rate=ideal and turns * ideal, limit_rate=limit)

@@ -12,7 +12,7 @@ from twinhop.modem.reports import BANDS
 from twinhop.modem.responses import Powers, grid, mean_power, squared
 from twinhop.planning.allowance import Allowance, Spot
 from twinhop.planning.lessons import Lessons, style_of
-from twinhop.planning.reported_links import Key
+from twinhop.planning.reported_links import Key, path_of
 from twinhop.planning.survey import Survey
 
 _FINE = 1024  # points to the sample rate
@@ -108,14 +108,15 @@ class HopErrors:
     def limits(self) -> str:
         """In words, what keeps the weakest hop down."""
         survey = self.survey
-        fades = {key: self.allowance.fade(Spot(*key[:2], 0, "hd", 0)) for key in survey.links if not key.is_sibling}
+        hops = [key for key in survey.links if not (key.is_sibling or (survey.schedule.reuse and path_of(key)))]
+        fades = {key: self.allowance.fade(Spot(*key[:2], 0, "hd", 0)) for key in hops}
         key = min(fades, key=lambda key: survey.snr(key) / fades[key])
         alone, crowded, faded = (
             10 * math.log10(max(snr, 1e-3))
             for snr in (survey.power(key), survey.snr(key), survey.snr(key) / fades[key])
         )
+        wobble_deg = math.degrees(math.sqrt(max(survey.wobbles.values(), default=0)))
         return (
             f"hop {key.receiver} has an SNR of {alone:.1f} dB, {crowded:.1f} dB with distortion and interference, and "
-            f"{faded:.1f} dB in its fades; a sibling's phase can be held to "
-            f"{math.degrees(math.sqrt(max(survey.wobbles.values()))):.2g} degrees"
-        )
+            f"{faded:.1f} dB in its fades"
+        ) + f"; a sibling's phase can be held to {wobble_deg:.2g} degrees" * (not survey.schedule.reuse)

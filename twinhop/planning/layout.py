@@ -9,7 +9,6 @@ import numpy as np
 from msgspec import structs
 
 from twinhop.model.air_plan import LOCKED, HopPlan, Hops, Mode, depth_of, parity_on_path
-from twinhop.model.schedule import Schedule
 from twinhop.modem import header
 from twinhop.modem.filters import Filters, groups
 from twinhop.modem.responses import TINY, grid, mean_power, squared
@@ -135,9 +134,9 @@ class Outlook:
             previous, sibling = (survey.links[Key(parity, receiver, side)].response for side in (False, True))
             hop = HopPlan(
                 previous=previous,
-                sibling=sibling if receiver <= survey.stages else None,
+                sibling=sibling if receiver <= survey.stages and not survey.schedule.reuse else None,
                 mode=modes[receiver - 1],
-                scale=survey.scales[Schedule(survey.stages).listener(receiver, parity)],
+                scale=survey.scales[survey.schedule.listener(receiver, parity)],
                 noise=survey.noise(parity, receiver, with_sibling=modes[receiver - 1] != "silent"),
                 ratio=ratio,
                 error_weight=float(shaped.error_weights[index]),

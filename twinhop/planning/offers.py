@@ -35,13 +35,21 @@ class Brief(NamedTuple):
     goal: Goal
     margin_db: float
     dither_seed: str
+    reuse: int = 0
+    on_paper: Chain | None = None
+    """A site's mean gains, for the theory in the report alone. `chain` then tells nothing but the stages."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Brief":
         forced = None if scenario.rate is None else round(scenario.rate * scenario.slot_samples / 8) + CHECK_BYTES
         goal = Goal(scenario.block, forced, scenario.effort, scenario.target_loss, scenario.relays)
         dither_seed = f"{randomness.derive(scenario.seed, 'dither'):032x}"
-        return cls(scenario.scheme, scenario.chain, scenario.snr_db, goal, scenario.margin_db, dither_seed)
+        brief = cls(scenario.scheme, scenario.chain, scenario.snr_db, goal, scenario.margin_db, dither_seed)
+        if not scenario.on_site:
+            return brief
+        reuse, blank = scenario.schedule.reuse, Chain.symmetric(scenario.snr_db, 1, scenario.stages)
+        scheme = schemes.HALF_DUPLEX if reuse else brief.scheme
+        return brief._replace(scheme=scheme, chain=blank, reuse=reuse, on_paper=brief.chain)
 
     def unforced(self) -> "Brief":
         return self._replace(goal=structs.replace(self.goal, message_bytes=None))

@@ -45,13 +45,14 @@ def _ends(schedule: Schedule, key: Key) -> tuple[str, str]:
 def sounded_links(schedule: Schedule, reports: Reports) -> SoundedLinks | None:
     """None if a link or the noise was not measured, as when a listener was restarted or jammed.
 
-    A relay that has not reported is taken to be off, and so its links to be silent.
+    A relay that has not reported is taken to be off, and so its links to be silent. So are the b path and the
+    siblings, which an ordinary route lacks.
     """
     found = {key: (link, link.sounded) for key, link in by_link(schedule, reports).items() if link.sounded}
     gone = {name for name in schedule.positions if name.startswith("relay") and name not in reports}
     keys = [Key(parity, k, side) for k in range(1, schedule.stages + 2) for parity in (0, 1) for side in (False, True)]
     for key in keys:
-        if gone.intersection(_ends(schedule, key)):
+        if gone.intersection(_ends(schedule, key)) or (schedule.reuse and (key.is_sibling or path_of(key))):
             found[key] = LinkReport(key.parity, key.is_sibling, ABSENT, ()), Sounded(0, (1.0,) * BANDS)
     is_whole = found.keys() == set(keys) and all(fmean(each.floors) > 0.5 for _, each in found.values())
     return found if is_whole else None

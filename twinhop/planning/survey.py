@@ -60,7 +60,7 @@ class Survey:
         self, shape: Waveform, schedule: Schedule, reports: Mapping[str, RadioReport], found: SoundedLinks
     ) -> None:
         """From a sounding."""
-        self.shape, self.stages, self._schedule = shape, schedule.stages, schedule
+        self.shape, self.stages, self.schedule = shape, schedule.stages, schedule
         self.slot = max(report.slot for report in reports.values())
         self.scales = dict.fromkeys(schedule.positions, 1.0) | {name: each.scale for name, each in reports.items()}
         self.reporters = frozenset(reports)
@@ -128,7 +128,7 @@ class Survey:
         """For each link, the variance of its level from the errors of its slowest loops, which notches magnify."""
         found = []
         for key, link in self.links.items():
-            snrs = squared(grid(self.shape, 1024).of(link.response))
+            snrs = squared(grid(self.shape, 1024).of(link.response)).astype(float)
             sensitivity = (
                 np.mean(snrs / (1 + snrs) ** 4) / (np.mean(1 / (1 + snrs)) * np.mean(snrs / (1 + snrs)) + TINY) ** 2
             )
@@ -142,16 +142,16 @@ class Survey:
         return survey
 
     def has_reported(self, parity: int, sender: int) -> bool:
-        return self._schedule.transmitter(sender, parity) in self.reporters
+        return self.schedule.transmitter(sender, parity) in self.reporters
 
     def correction(self, parity: int, sender: int) -> Correction | None:
-        return self.corrections.get(self._schedule.transmitter(sender, parity))
+        return self.corrections.get(self.schedule.transmitter(sender, parity))
 
     def update(self, reports: Mapping[str, RadioReport], air: AirPlan) -> None:
         """From a round."""
         self.slot = max(report.slot for report in reports.values())
         self.corrections = {name: report.correction for name, report in reports.items() if report.correction}
-        found, count = by_link(self._schedule, reports), ROUND_SLOTS // 2
+        found, count = by_link(self.schedule, reports), ROUND_SLOTS // 2
         levels, noises = np.repeat(self.fading.latest[:, None], count, axis=1), np.full(len(self.links), 1e9)
         motions = []
         for key, row in self.rows.items():
@@ -178,7 +178,7 @@ class Survey:
     def _update_wobble(self, stage: int, reports: Mapping[str, RadioReport], depth: int) -> None:
         measured = []
         for parity in (0, 1):
-            if (report := reports.get(self._schedule.listener(stage, parity))) and report.wobble is not None:
+            if (report := reports.get(self.schedule.listener(stage, parity))) and report.wobble is not None:
                 measured.append(max(0, report.wobble - self.phase_noise(parity, stage)) / cascade(depth))
         before, now = self.wobbles[stage], fmean(measured or [self.wobbles[stage]])
         least = self.phase_noise(0, stage)

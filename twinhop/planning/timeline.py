@@ -15,8 +15,8 @@ import numpy as np
 from twinhop.errors import InputError, NoRate, RunError
 from twinhop.host import typed_json
 from twinhop.model.air_plan import AirPlan, Hops
-from twinhop.model.plan import Plan
-from twinhop.model.schedule import WINDOW, Schedule
+from twinhop.model.plan import Plan, first_free_origin
+from twinhop.model.schedule import WINDOW
 from twinhop.model.tuning import Tuning
 from twinhop.modem.reports import ROUND_SLOTS, RadioReport, first_slot_after, round_ending
 from twinhop.modem.waveform import waveform
@@ -47,10 +47,13 @@ class Timeline:
         self._answers, self._lookout = answers, Lookout()
         self._plans = deque([first], maxlen=4)
         self._stages, self._soundings, self._unsteady = scenario.stages, 1, 0
-        self._schedule = Schedule(scenario.stages)
+        self._schedule = scenario.schedule
         self._positions, self._round = self._schedule.positions, math.inf
         if (air := scenario.real_air) and first.air:
-            self._planner, self._round = AirPlanner(Brief.of(scenario)), round_ending(first.air.sounding_slot, 1)
+            self._planner, self._round = (
+                AirPlanner(Brief.of(scenario)),
+                round_ending(first.air.sounding_slot, 1, first.air.reuse),
+            )
             self._tuner = Tuner(self._schedule, first.slot_samples, air.carrier_hz / air.sample_rate_hz)
         self._reports: defaultdict[int, dict[str, RadioReport]] = defaultdict(dict)
         self.news: deque[Plan | Tuning] = deque()
@@ -75,10 +78,7 @@ class Timeline:
 
     def next_origin(self, slot: int) -> int | None:
         """The first from `slot` on that can take a message; None while there is no design."""
-        if (plan := self.latest).is_sounding:
-            return None
-        origin = max(slot, plan.first_origin)
-        return origin + plan.is_silent(origin)
+        return None if self.latest.is_sounding else first_free_origin(self.latest, slot)
 
     def hear(self, name: str, report: bytes) -> None:
         with suppress(ValueError):
@@ -113,13 +113,13 @@ class Timeline:
         self._plans.append(plan)
         self.news.append(plan)
         if plan.is_sounding:
-            self._round = round_ending(plan.first_slot, plan.first_slot)
+            self._round = round_ending(plan.first_slot, plan.first_slot, self._schedule.reuse)
             self._reports.clear()
 
     def _after_sounding(self, reports: Reports, is_patient: bool) -> None:
         sounding = self.latest.air
         assert sounding
-        first_slot = first_slot_after(sounding.sounding_slot)
+        first_slot = first_slot_after(sounding.sounding_slot, sounding.reuse)
         try:
             if not (trouble := self._begin_from(reports, sounding, first_slot)):
                 return

@@ -9,9 +9,11 @@ from statistics import fmean
 
 import numpy as np
 
+from twinhop.model.frame import USUAL_ARRIVAL
 from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.model.tuning import Trim, Tuning
-from twinhop.modem.reports import ROUND_SLOTS, SOUNDING_SLOTS, LinkReport, RadioReport
+from twinhop.modem.reports import ROUND_SLOTS, LinkReport, RadioReport, sounding_slots
+from twinhop.modem.responses import arrival_of
 from twinhop.planning.reported_links import Key, Reports, SoundedLinks, by_link
 
 _GAIN = 0.5
@@ -29,6 +31,17 @@ class Tuner:
         self.latest = Tuning(1, dict.fromkeys(schedule.positions, Trim()))
         self._arrivals: dict[Key, float] = {}  # each link's first delay in its first good sounding
         self._trimmed, self._placed = set[str](), set[str]()  # the radios that any sounding has heard, and a good one
+        self._lateness = np.zeros(schedule.stages + 2)  # of each position's slots, in samples
+
+    def _put_off(self, heard: Mapping[Key, LinkReport]) -> bool:
+        """Timing advance: a stage that hears the one before it late starts its slots as late, as do all after it."""
+        steps = [0.0]
+        for position in range(1, self._schedule.stages + 2):
+            hops = [heard[key] for key in (Key(parity, position, False) for parity in (0, 1)) if key in heard]
+            soonest = min((arrival_of(link.response) for link in hops), default=0)
+            steps.append(soonest * (soonest > USUAL_ARRIVAL))
+        self._lateness += np.cumsum(steps)
+        return any(steps)
 
     def _along_the_chain(self, by_link: Mapping[Key, float]) -> dict[str, float]:
         """For each radio that these links reach, the sum over the hops from the source.
@@ -66,10 +79,12 @@ class Tuner:
         """Whether the sounding holds. It does not if the clocks slid during it, or if slot boundaries move now."""
         heard = {key: link for key, (link, _) in links.items() if link.levels}
         frequencies, trims = {key: links[key][1].frequency for key in heard}, self._continued(first_slot)
-        rates = self._wanted_rates(frequencies, first_slot - SOUNDING_SLOTS / 2)
-        slide = max(abs(rate - trims[name].rate) for name, rate in rates.items()) * SOUNDING_SLOTS * self._samples
+        slots = sounding_slots(self._schedule.reuse)
+        rates = self._wanted_rates(frequencies, first_slot - slots / 2)
+        slide = max(abs(rate - trims[name].rate) for name, rate in rates.items()) * slots * self._samples
         holds = slide < (_SPOILING_SLIDE if self._trimmed >= rates.keys() else _LEAST_SLIDE)
         self._trimmed |= rates.keys()
+        holds &= bool(self._placed) or not self._put_off(heard)
         arrivals = {key: link.response.first / 2 for key, link in heard.items()}
         drifts = self._along_the_chain(
             {key: arrivals[key] - self._arrivals[key] for key in arrivals.keys() & self._arrivals}
@@ -81,9 +96,10 @@ class Tuner:
             self._arrivals, self._placed = arrivals | self._arrivals, self._placed | rates.keys()
         for name in rates.keys() - self._placed:  # all radios began together, so this is what its clock has lost since
             moves[name] = rates[name] * first_slot * self._samples - trims[name].gained - trims[name].boundary
+            moves[name] -= self._lateness[self._schedule.positions[name]]
         rates = {name: trim.rate for name, trim in trims.items()} | rates
         stepped = {
-            name: Trim(rates[name], rates[name], trim.gained, trim.boundary + moves[name])
+            name: Trim(rates[name], rates[name], trim.gained, trim.boundary + float(moves[name]))
             for name, trim in trims.items()
         }
         self.latest = Tuning(first_slot, stepped)

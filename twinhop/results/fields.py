@@ -59,3 +59,5 @@ class ReportFields(msgspec.Struct, frozen=True, kw_only=True):
     events: list[dict[str, Any]] | None = None
     restarts: list[Restart] | None = None
     windows: list[Window] | None = None
+    route: list[str | list[str]] | None = None
+    reuse: int | None = None

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from twinhop.model.events import Event
@@ -32,10 +32,19 @@ def _slots_by_scheme(report: ReportFields) -> Counter[str]:
 
 def title(report: ReportFields) -> str:
     gamma = f"γ = {report.gamma:g}" if report.gamma is not None else "γ by stage"
-    stages = f"{report.stages} stage{'s' * (report.stages > 1)}"
+    stages = f"{report.stages} stage{'s' * (report.stages != 1)}"
     stages += " of real air" * _is_real_air(report)
+    links = f"from {report.route[0]} to {report.route[-1]}" if report.route else f"at {report.snr_db:g} dB, {gamma}"
     schemes = " and ".join(scheme for scheme in _slots_by_scheme(report) if scheme != SOUNDING) or report.scheme
-    return f"{schemes} over {stages} at {report.snr_db:g} dB, {gamma}, block {report.block}, seed {report.seed}"
+    return f"{schemes} over {stages} {links}, block {report.block}, seed {report.seed}"
+
+
+def route_in_words(route: Sequence[str | Sequence[str]]) -> str:
+    """
+    >>> route_in_words(["west", ["post2", "post3"], "east"])
+    'west → post2 + post3 → east'
+    """
+    return " → ".join(stop if isinstance(stop, str) else " + ".join(stop) for stop in route)
 
 
 def receiver_name(report: ReportFields, receiver: int) -> str:
@@ -107,6 +116,7 @@ def rates(report: ReportFields) -> list[Rate]:
     if report.limit_rate is not None:
         rows.append(Rate("with ideal codes", report.limit_rate, _other_theory(report)))
     bound = "theory for flat links of the mean gain" if _is_real_air(report) else "theory"
+    bound += ", without far senders" * bool(report.route)
     return [*rows, Rate("upper bound", report.upper_rate, bound)]
 
 
@@ -145,7 +155,9 @@ def _shares(report: ReportFields) -> str:
 
 
 def facts(report: ReportFields) -> list[tuple[str, str]]:
+    turns = f", a message in one slot of {report.reuse}" * ((report.reuse or 0) > 1)
     rows = [
+        ("route", route_in_words(report.route or ()) + turns),
         ("messages", f"{report.messages_sent} sent, {report.messages_lost} lost, {report.messages_wrong} wrong"),
         ("loss", f"{percent(report.loss)} (95% interval {interval(report.loss_low, report.loss_high)})"),
         ("relays", ", ".join(report.relays or []) if report.scheme == "mixed" else ""),

@@ -11,12 +11,14 @@ from twinhop.model.plan import Design, Goal
 from twinhop.schemes.uniform import DecodeForward
 from twinhop.theory.bounds import half_duplex_rate
 
+NOTE = "one relay a stage, and a message in every second slot"
+
 
 class HalfDuplex(DecodeForward):
     @classmethod
     def design(cls, chain: Chain, goal: Goal) -> Design:
         design = super().design(Chain(chain.snr, chain.gains, (0j,) * chain.stages), goal)
-        return structs.replace(design, rest_every=2, note="one relay a stage, and a message in every second slot")
+        return structs.replace(design, rest_every=2, note=NOTE)
 
     @classmethod
     def ideal_rates(cls, chain: Chain, goal: Goal) -> tuple[float, float | None]:

@@ -11,6 +11,7 @@ from twinhop.model.events import MOST_EVENTS, Event
 from twinhop.model.schedule import DESTINATION, SOURCE, Schedule
 from twinhop.settings import values
 from twinhop.settings.scenario_file import plain_key, unknown_key
+from twinhop.settings.site_air import LOUDEST_DB, OnSite
 from twinhop.settings.values import read_setting
 
 EXAMPLE = "slot=900 radio=relay2b off=true"
@@ -111,15 +112,30 @@ class Setting(Protocol):
     @property
     def chain(self) -> Chain: ...
     @property
+    def schedule(self) -> Schedule: ...
+    @property
+    def on_site(self) -> OnSite | None: ...
+    @property
     def leakage(self) -> float: ...
     @property
     def back_leakage(self) -> float: ...
 
 
+def relays_in_words(schedule: Schedule) -> str:
+    relays = list(schedule.positions)[1:-1]
+    return " to ".join(dict.fromkeys(relays[:1] + relays[-1:])) or "none"
+
+
 def link_amplitudes(name: str, setting: Setting) -> dict[str, float]:
     """The radios that hear this one or are heard by it, each with the mean amplitude of that link."""
     chain, found = setting.chain, dict[str, float]()
-    schedule = Schedule(chain.stages)
+    if setting.on_site:
+        for ends, snr in setting.on_site.snrs().items():
+            if name in ends:
+                partner = ends[ends[0] == name]
+                found[partner] = max(math.sqrt(snr / chain.snr), found.get(partner, 0))
+        return found
+    schedule = setting.schedule
     own = schedule.positions[name]
     for other in range(chain.stages + 2):
         for sender, receiver in ((own, other), (other, own)):
@@ -140,8 +156,8 @@ def check_event(event: Event, setting: Setting) -> None:
     """Raises InputError if it does not fit the chain."""
     chain = setting.chain
     for name in (names := (event.link or event.radio).split(":")):
-        if name.startswith("relay") and int(name[5:-1]) > chain.stages:
-            raise InputError(f"there is no {name}; the relays are relay1a to relay{chain.stages}b")
+        if name not in setting.schedule.positions:
+            raise InputError(f"there is no {name}; the relays are {relays_in_words(setting.schedule)}")
     if event.radio == SOURCE or (event.radio == DESTINATION and event.off is not None):
         what = "only a relay can be switched off" if event.off is not None else "the source does not listen"
         raise InputError(f"{what}; fade a link of the {event.radio} instead")
@@ -150,10 +166,9 @@ def check_event(event: Event, setting: Setting) -> None:
     if names[1] not in (links := link_amplitudes(names[0], setting)):
         raise InputError(f"there is no link {event.link}; {names[0]} has links with {', '.join(list(links)[:8])}")
     snr_db = 10 * math.log10(chain.snr * links[names[1]] ** 2 + 1e-30)
-    if event.gain_db > 0 and snr_db + event.gain_db > MOST_SNR_DB + 1e-6:
-        raise InputError(
-            f"gain_db = {event.gain_db:g} puts the link above {MOST_SNR_DB} dB, the most that samples hold"
-        )
+    most_db = LOUDEST_DB if setting.on_site else MOST_SNR_DB
+    if event.gain_db > 0 and snr_db + event.gain_db > most_db + 1e-6:
+        raise InputError(f"gain_db = {event.gain_db:g} puts the link above {most_db} dB, the most that samples hold")
 
 
 def check_events(events: tuple[Event, ...], setting: Setting) -> None:

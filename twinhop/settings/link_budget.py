@@ -1,16 +1,12 @@
 """Links from metres and dBm, by free-space loss."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from twinhop.errors import InputError
 from twinhop.settings.real_air import DEFAULTS as AIR_DEFAULTS
+from twinhop.site.path_loss import LIGHT_M_PER_S, free_space_db, noise_dbm
 
-LIGHT_M_PER_S = 299_792_458
-THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1000)
 KEYS = (
     "distance_m",
     "distances_m",
@@ -23,7 +19,6 @@ KEYS = (
 DEFAULTS = {"antenna_gain_dbi": 0.0, "noise_figure_db": 7.0} | {
     key: AIR_DEFAULTS[key] for key in ("carrier_hz", "sample_rate_hz")
 }
-_OXYGEN_DB_PER_KM = (0, 1, 2.2, 4, 6.6, 9.7, 12.6, 14.6, 15, 14.6, 14.3, 10.5, 6.8, 3.9, 1.9, 1, 0)
 
 
 def is_given(settings: Mapping[str, Any]) -> bool:
@@ -37,24 +32,6 @@ def derived_keys(settings: Mapping[str, Any]) -> tuple[str, ...]:
     return ("snr_db", "gains", *(() if settings.get("isolation_db") is None else ("gamma", "gammas")))
 
 
-def free_space_loss_db(distance_m: float, carrier_hz: float) -> float:
-    """Friis's formula.
-
-    >>> round(free_space_loss_db(1000, 2.4e9), 2)
-    100.05
-    """
-    return 20 * math.log10(4 * math.pi * distance_m * carrier_hz / LIGHT_M_PER_S)
-
-
-def oxygen_db_per_km(carrier_hz: float) -> float:
-    """What the air absorbs near 60 GHz, by table 7.6.1-1 of 3GPP TR 38.901.
-
-    >>> oxygen_db_per_km(28e9), oxygen_db_per_km(60e9)
-    (0.0, 15.0)
-    """
-    return float(np.interp(carrier_hz / 1e9, range(52, 69), _OXYGEN_DB_PER_KM))
-
-
 def _for_each(key: str, given: float | tuple[float, ...], count: int, what: str) -> tuple[float, ...]:
     if not isinstance(given, tuple):
         return (given,) * count
@@ -63,7 +40,7 @@ def _for_each(key: str, given: float | tuple[float, ...], count: int, what: str)
     return given
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     """So that no machine's logarithm changes a digest."""
     return float(f"{value:.6g}")
 
@@ -85,24 +62,23 @@ class LinkBudget(NamedTuple):
             raise InputError(
                 f"a hop of {shortest:g} m is within the wavelength, {wavelength:.3g} m; is the carrier in Hz?"
             )
-        if free_space_loss_db(shortest, self.carrier_hz) < 2 * self.antenna_gain_dbi:
+        if free_space_db(shortest, self.carrier_hz) < 2 * self.antenna_gain_dbi:
             raise InputError(f"over {shortest:g} m these antennas would deliver more than was sent")
         extras = _for_each("extra_loss_db", self.extra_loss_db or 0, len(self.distances_m), "hops")
         losses = [
-            free_space_loss_db(distance, self.carrier_hz) - 2 * self.antenna_gain_dbi + extra
+            free_space_db(distance, self.carrier_hz) - 2 * self.antenna_gain_dbi + extra
             for distance, extra in zip(self.distances_m, extras, strict=True)
         ]
         loss_db = min(losses)
-        noise_dbm = THERMAL_DBM_PER_HZ + 10 * math.log10(self.sample_rate_hz) + self.noise_figure_db
-        gains = tuple(complex(_rounded(10 ** ((loss_db - each) / 20))) for each in losses)
+        gains = tuple(complex(rounded(10 ** ((loss_db - each) / 20))) for each in losses)
         found = {
-            "snr_db": _rounded(self.power_dbm - loss_db - noise_dbm),
+            "snr_db": rounded(self.power_dbm - loss_db - noise_dbm(self.sample_rate_hz, self.noise_figure_db)),
             "gains": gains if set(gains) != {1} else None,
         }
         if self.isolation_db is None:
             return found
         isolations = _for_each("isolation_db", self.isolation_db, len(losses) - 1, "stages")
-        gammas = [_rounded(10 ** ((loss_db - each) / 20)) for each in isolations]
+        gammas = [rounded(10 ** ((loss_db - each) / 20)) for each in isolations]
         if isinstance(self.isolation_db, tuple):
             return found | {"gamma": None, "gammas": tuple(map(complex, gammas))}
         return found | {"gamma": gammas[0], "gammas": None}

@@ -3,7 +3,7 @@
 from typing import Any
 
 from twinhop import schemes
-from twinhop.settings import link_budget
+from twinhop.settings import link_budget, site
 from twinhop.settings.links import implied_stages
 from twinhop.settings.real_air import ONLY_REAL
 
@@ -13,6 +13,8 @@ _RULES_OUT = {
     "distance_m": ["distances_m", "snr_db", "gains"],
     "distances_m": ["distance_m", "snr_db", "gains"],
     "isolation_db": ["gamma", "gammas"],
+    "links": [*site.ONLY_WITH_PLACES],
+    "route": [*site.DERIVED, *site.REPLACED, "air", "reuse"],
     "doppler_hz": ["speed_kmh"],
     "speed_kmh": ["doppler_hz"],
     "messages": ["send", "receive"],
@@ -22,7 +24,8 @@ _RULES_OUT = {
 
 def derived_keys(settings: dict[str, Any]) -> list[str]:
     """Those whose values follow from others."""
-    return [*link_budget.derived_keys(settings), *["doppler_hz"] * (settings.get("speed_kmh") is not None)]
+    links = site.DERIVED if site.is_given(settings) else link_budget.derived_keys(settings)
+    return [*links, *["doppler_hz"] * (settings.get("speed_kmh") is not None)]
 
 
 def only_real(settings: dict[str, Any]) -> list[str]:
@@ -39,6 +42,11 @@ def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
     if str(changes.get("air")).strip().lower() == "ideal":
         dropped.update(only_real(settings | changes))
     result = {key: value for key, value in settings.items() if key not in dropped} | changes
-    if "stages" not in result and implied_stages(result) is None and (stages := implied_stages(settings)):
+    if (
+        "stages" not in result
+        and not site.is_given(result)
+        and implied_stages(result) is None
+        and (stages := implied_stages(settings))
+    ):
         result["stages"] = stages  # the chain keeps its length when one value replaces the list that gave it
     return result

@@ -85,12 +85,12 @@ def measured_responses(air: RealAir) -> Responses:
     responses = fitted(responses, 1e9 * _SHORT_RESPONSE / air.sample_rate_hz - 1000 * air.timing_us)
     if (paths := count_paths(responses.found)) > MOST_PATHS:
         raise InputError(f"{name} has {paths} paths; at most {MOST_PATHS} are possible")
-    _check_delay(air, max(max(each.delays_ns) for each in responses.found), "the table's last path")
+    check_delay(air, max(max(each.delays_ns) for each in responses.found), "the table's last path")
     _check_doppler(air, responses.found[0].fades)
     return responses
 
 
-def _check_delay(air: RealAir, last_path_ns: float, what: str) -> None:
+def check_delay(air: RealAir, last_path_ns: float, what: str) -> None:
     sample_us = 1e6 / air.sample_rate_hz
     most_us = min(max(_MOST_DELAY_US, _SHORT_RESPONSE * sample_us), _MOST_DELAY * sample_us)
     if air.timing_us + last_path_ns / 1000 > most_us:
@@ -119,7 +119,7 @@ def check(air: RealAir, block: int) -> None:
             f"at most {_MOST_SLOT_SAMPLES} are possible"
         )
     if profile := PROFILES.get(air.multipath):
-        _check_delay(air, air.delay_spread_ns * max(profile.delays, default=0), f"the last path of {air.multipath}")
+        check_delay(air, air.delay_spread_ns * max(profile.delays, default=0), f"the last path of {air.multipath}")
         _check_doppler(air, bool(profile.delays))
     if air.doppler_hz > (most := _MOST_TURNS_A_SLOT * air.sample_rate_hz / slot_samples):
         raise InputError(

@@ -4,7 +4,6 @@ import cmath
 import math
 import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -13,32 +12,22 @@ from msgspec import Struct
 
 from twinhop import tables
 from twinhop.errors import InputError
-from twinhop.host.text import read_bytes
+from twinhop.host.text import File, read_bytes
 from twinhop.tables import Column, Row, Table
 from twinhop.tables.arrays import LONE_VECTOR
 from twinhop.tables.columns import words
+from twinhop.tables.path_columns import DEGREE, DELAY, IMAG, LISTENER, LOSS, PHASE, PHASE_WORDS, REAL, SENDER
 
 MOST_BYTES, MOST_ROWS = 16 << 20, 200_000
 _LARGEST = 1e15
-_DEGREE = math.pi / 180
 
 _NAME = Column(("response", "response_name", "response_id", "link", "link_id", "cir", "name"))
-_SENDER, _LISTENER = Column(("sender", "tx", "transmitter")), Column(("listener", "rx", "receiver"))
-_DELAY = Column(
-    ("delay", "delays", "tau", "path_delay", "excess_delay", "toa", "time_of_arrival", "time"),
-    {"ns": 1, "nsec": 1, "us": 1e3, "usec": 1e3, "ms": 1e6, "s": 1e9, "sec": 1e9, "seconds": 1e9, "ps": 1e-3},
-)
-_REAL = Column(("real", "re", "real_part"))
-_IMAG = Column(("imag", "im", "imaginary", "imag_part", "imaginary_part"))
 _COMPLEX = Column((LONE_VECTOR, "h", "a", "coefficient", "taps", "gain", "amplitude"))
 _MODULUS = Column(("magnitude", "amplitude", "mag", "abs"))
 _DECIBELS = Column(
     ("gain", "power", "magnitude", "amplitude", "mag", "level", "path_gain", "received_power"), {"db": 1, "dbm": 1}
 )
-_LOSS = Column(("loss", "path_loss", "pathloss"), {"db": -1})
-_PHASE = Column(("phase",), {"deg": _DEGREE, "degrees": _DEGREE, "rad": 1, "radians": 1})
-_COLUMNS = (_NAME, _SENDER, _LISTENER, _DELAY, _REAL, _IMAG, _COMPLEX, _MODULUS, _DECIBELS, _LOSS, _PHASE)
-_PHASE_WORDS = {"phase", "phases", "angle", "arg", "phi", "theta", "deg", "rad"}
+_COLUMNS = (_NAME, SENDER, LISTENER, DELAY, REAL, IMAG, _COMPLEX, _MODULUS, _DECIBELS, LOSS, PHASE)
 _WANTED = "the columns response, delay_ns, and either real and imag, gain_db and phase_deg, or power_db alone"
 
 
@@ -60,17 +49,6 @@ class Responses(NamedTuple):
     """What the user should be warned of. Each follows the file's name."""
 
 
-@dataclass(frozen=True)
-class _File:
-    path: Path = field(compare=False)
-    data: bytes
-
-
-def _lacks(table: Table, what: str) -> InputError:
-    headings = ", ".join(filter(None, table.headings))
-    return InputError(f"{table.path} has no {what} among its columns ({headings[:200]}); expected {_WANTED}")
-
-
 def _modulus(table: Table, row: Row, column: Column) -> float:
     if column is not _MODULUS:
         return float(10 ** (min(table.real(row, column), 400) / 20))
@@ -82,34 +60,34 @@ def _modulus(table: Table, row: Row, column: Column) -> float:
 def _from_polar(table: Table, row: Row, level: Column) -> complex:
     if not (modulus := _modulus(table, row, level)) or math.isnan(modulus):
         return complex(modulus, modulus)
-    if not math.isfinite(phase := table.real(row, _PHASE)):
-        raise table.error(row, "expected a finite number", _PHASE)
+    if not math.isfinite(phase := table.real(row, PHASE)):
+        raise table.error(row, "expected a finite number", PHASE)
     return cmath.rect(modulus, phase)
 
 
 def _is_profile(table: Table) -> bool:
     """Powers in dB, with nothing that could be a phase."""
     names = {word for heading in table.others for word in words(heading)}
-    has_more = any(map(table.has, (_PHASE, _REAL, _IMAG, _COMPLEX))) or names & _PHASE_WORDS
-    return table.has(_DELAY) and (table.has(_DECIBELS) or table.has(_LOSS)) and not has_more
+    has_more = any(map(table.has, (PHASE, REAL, IMAG, _COMPLEX))) or names & PHASE_WORDS
+    return table.has(DELAY) and (table.has(_DECIBELS) or table.has(LOSS)) and not has_more
 
 
 def _amplitude_reader(table: Table) -> Callable[[Row], complex]:
     if _is_profile(table):
-        return lambda row: complex(_modulus(table, row, _DECIBELS if table.has(_DECIBELS) else _LOSS))
-    if table.has(_REAL, _IMAG):
-        return lambda row: complex(table.real(row, _REAL), table.real(row, _IMAG))
+        return lambda row: complex(_modulus(table, row, _DECIBELS if table.has(_DECIBELS) else LOSS))
+    if table.has(REAL, IMAG):
+        return lambda row: complex(table.real(row, REAL), table.real(row, IMAG))
     if table.has(_COMPLEX) and any(table.complex(row, _COMPLEX).imag for row in table.rows):
         return lambda row: table.complex(row, _COMPLEX)
-    if not (level := next((column for column in (_DECIBELS, _LOSS, _MODULUS) if table.has(column)), None)):
-        raise _lacks(table, "complex amplitude")
-    if not table.has(_PHASE):
-        raise _lacks(table, "phase with a unit, deg or rad,")
+    if not (level := next((column for column in (_DECIBELS, LOSS, _MODULUS) if table.has(column)), None)):
+        raise table.lacks("complex amplitude", _WANTED)
+    if not table.has(PHASE):
+        raise table.lacks("phase with a unit, deg or rad,", _WANTED)
     return lambda row: _from_polar(table, row, level)
 
 
 def _name(table: Table, row: Row) -> str:
-    columns = [_NAME] if table.has(_NAME) else [column for column in (_SENDER, _LISTENER) if table.has(column)]
+    columns = [_NAME] if table.has(_NAME) else [column for column in (SENDER, LISTENER) if table.has(column)]
     if not all(parts := [table.text(row, column) for column in columns]):
         raise table.error(row, "the response has no name")
     return unicodedata.normalize("NFKC", " ".join(" to ".join(parts).split()).casefold())
@@ -122,27 +100,27 @@ def _another_column_varies(table: Table) -> bool:
 
 def _paths(table: Table, sample_ns: float) -> dict[str, list[tuple[float, complex]]]:
     """Ray tracers pad their lists with paths that have no power, or no numbers at all. Those are left out."""
-    if not table.has(_DELAY) and table.others:
-        raise _lacks(table, "delay with a unit, such as ns or s,")
+    if not table.has(DELAY) and table.others:
+        raise table.lacks("delay with a unit, such as ns or s,", _WANTED)
     amplitude_of, paths, taps = _amplitude_reader(table), dict[str, list[tuple[float, complex]]](), dict[str, int]()
     for row in table.rows:
         name, amplitude = _name(table, row), amplitude_of(row)
         listed, taps[name] = paths.setdefault(name, []), taps.get(name, -1) + 1
-        delay = table.real(row, _DELAY) if table.has(_DELAY) else taps[name] * sample_ns
+        delay = table.real(row, DELAY) if table.has(DELAY) else taps[name] * sample_ns
         if amplitude == 0 or (math.isnan(amplitude.real) and math.isnan(amplitude.imag) and not delay >= 0):
             continue
         if not abs(delay) <= _LARGEST:
-            raise table.error(row, "expected a finite number", _DELAY)
+            raise table.error(row, "expected a finite number", DELAY)
         if not max(abs(amplitude.real), abs(amplitude.imag)) <= _LARGEST or cmath.isnan(amplitude):
             raise table.error(row, f"the path's amplitude is missing, or above {_LARGEST:g}")
         listed.append((delay, amplitude))
     if "" in paths and (_another_column_varies(table) or len({delay for delay, _ in paths[""]}) < len(paths[""])):
-        raise _lacks(table, "name that tells its responses apart")
+        raise table.lacks("name that tells its responses apart", _WANTED)
     return paths
 
 
 def _remarks(table: Table, paths: dict[str, list[tuple[float, complex]]], sample_ns: float) -> Iterator[str]:
-    if not table.has(_DELAY):
+    if not table.has(DELAY):
         yield f"gives no delays, so its values are taken as taps one sample ({sample_ns:.4g} ns) apart"
     if _is_profile(table) and not any("power" in words(heading) for heading in table.headings):
         yield "gives no phases, so it is taken as a power-delay profile, whose paths fade"
@@ -153,16 +131,16 @@ def _remarks(table: Table, paths: dict[str, list[tuple[float, complex]]], sample
         yield "names no responses, so all its rows are taken as the paths of one"
     if 0 < (span := max(max(each) - min(each) for each in delays)) < sample_ns / 10:
         yield f"has delays that span only {span:.3g} ns, which is a flat channel; are they in the heading's unit?"
-    if table.has(_PHASE) and not table.has(_REAL, _IMAG):
-        phases = [abs(phase) for row in table.rows if math.isfinite(phase := table.real(row, _PHASE)) and phase]
-        if len(phases) >= 3 and table.unit(_PHASE).startswith("deg") and max(phases) <= math.tau * _DEGREE:
+    if table.has(PHASE) and not table.has(REAL, IMAG):
+        phases = [abs(phase) for row in table.rows if math.isfinite(phase := table.real(row, PHASE)) and phase]
+        if len(phases) >= 3 and table.unit(PHASE).startswith("deg") and max(phases) <= math.tau * DEGREE:
             yield "has no phase above 6.3 degrees; are they in radians?"
-        if phases and table.unit(_PHASE).startswith("rad") and 4 * math.tau < max(phases) <= 360:
+        if phases and table.unit(PHASE).startswith("rad") and 4 * math.tau < max(phases) <= 360:
             yield f"has phases of up to {max(phases):.0f} radians; are they in degrees?"
 
 
 @lru_cache(maxsize=2)
-def _parse(file: _File, sample_ns: float) -> Responses:
+def _parse(file: File, sample_ns: float) -> Responses:
     table = tables.parse(file.path, file.data, _COLUMNS, _WANTED, MOST_ROWS)
     if not table.rows:
         raise InputError(f"{file.path} has no paths below its header; expected {_WANTED}")
@@ -173,7 +151,7 @@ def _parse(file: _File, sample_ns: float) -> Responses:
 
 
 def parse_responses(path: Path, data: bytes, sample_rate_hz: float) -> Responses:
-    return _parse(_File(path, data), 1e9 / sample_rate_hz)
+    return _parse(File(path, data), 1e9 / sample_rate_hz)
 
 
 def read_responses(path: Path, sample_rate_hz: float) -> Responses:

@@ -12,17 +12,20 @@ from twinhop.errors import InputError
 from twinhop.model import frame
 from twinhop.model.chain import MOST_SNR_DB, Chain
 from twinhop.model.events import Event
-from twinhop.model.schedule import SOURCE, Schedule
+from twinhop.model.schedule import MOST_REUSE, SOURCE, Schedule
 from twinhop.model.shards import Shards
 from twinhop.schemes.stages import STAGES
-from twinhop.settings import link_budget, migrations, names, scenario_file, values
+from twinhop.settings import link_budget, migrations, names, scenario_file, site, values
 from twinhop.settings import real_air as air_settings
-from twinhop.settings.events import EXAMPLE, check_events, read_events
+from twinhop.settings.events import EXAMPLE, check_events, read_events, relays_in_words
 from twinhop.settings.links import DEFAULT_STAGES, count_stages, implied_stages, make_chain
 from twinhop.settings.overrides import derived_keys, only_real, overridden
 from twinhop.settings.real_air import RealAir
+from twinhop.settings.site_air import OnSite, on_site
 from twinhop.settings.units import unit_slips
 from twinhop.settings.values import read_setting
+from twinhop.site import route as routes
+from twinhop.site.path_loss import MODELS
 
 MOST_STAGES = 128
 MOST_STAGES_ON_REAL_AIR = 32  # the radios wait while each plan is made, and a plan must fit in one frame
@@ -34,6 +37,10 @@ _LOSSES = values.one_or_several(values.real(0, 400, "dB"))
 
 class _Unset(float):
     """A default, told apart from the same number given."""
+
+
+class _UnsetText(str):
+    """Likewise."""
 
 
 def _jam(value: Any) -> str:
@@ -62,7 +69,9 @@ class Scenario:
     ('cof', 20.0, 2)
     """
 
-    scheme: str = _setting("cof", names.scheme, "NAME", f"{', '.join(schemes.BUILT_IN)}, auto, or module:Class")
+    scheme: str = _setting(
+        _UnsetText("cof"), names.scheme, "NAME", f"{', '.join(schemes.BUILT_IN)}, auto, or module:Class"
+    )
     relays: tuple[str, ...] | None = _setting(
         None,
         names.relays,
@@ -100,13 +109,16 @@ class Scenario:
         None, values.several(_DISTANCE), "LIST", "or K + 1 lengths, one per hop"
     )
     power_dbm: float | None = _setting(
-        None, values.real(-100, 100, "dBm"), "X", "with distances: each radio's power limit"
+        None, values.real(-100, 100, "dBm"), "X", "with distances or a site: each radio's power limit"
     )
     antenna_gain_dbi: float | None = _setting(
-        None, values.real(-50, 80, "dBi"), "X", "with distances: of each antenna (default 0)"
+        None,
+        values.real(-50, 80, "dBi"),
+        "X",
+        "with distances or places: of each antenna (default 0, or by beamwidth_deg)",
     )
     noise_figure_db: float | None = _setting(
-        None, values.real(0, 100, "dB"), "X", "with distances: of each receiver (default 7)"
+        None, values.real(0, 100, "dB"), "X", "with distances or a site: of each receiver (default 7)"
     )
     isolation_db: float | tuple[float, ...] | None = _setting(
         None,
@@ -116,6 +128,34 @@ class Scenario:
     )
     extra_loss_db: float | tuple[float, ...] | None = _setting(
         None, _LOSSES, "X", "with distances: each hop's loss beyond that of free space; or K + 1 such values"
+    )
+    links: Path | None = _setting(None, values.path, "FILE", "a site, as a table of the gains or paths between places")
+    places: Path | None = _setting(
+        None, values.path, "FILE", "a site, as a table of coordinates; beside links, its map"
+    )
+    path_loss: str | None = _setting(
+        None, values.choice(*MODELS), "NAME", f"with places alone: {', '.join(MODELS)} (default {MODELS[0]})"
+    )
+    blocked: tuple[tuple[str, str], ...] | None = _setting(
+        None, routes.read_pairs, "A:B,...", "on a site: pairs of places with no line of sight"
+    )
+    beamwidth_deg: float | None = _setting(
+        None,
+        values.real(1, 360, "deg"),
+        "X",
+        "with places alone: of the antennas, which aim along the route",
+    )
+    route: routes.Route | None = _setting(
+        None, routes.read_route, "LIST", f"across a site, such as {routes.EXAMPLE}; without pairs, an ordinary route"
+    )
+    reuse: int | None = _setting(
+        None, values.whole(1, MOST_REUSE), "R", "on an ordinary route: send in one slot of R (default: the best)"
+    )
+    cancellation_db: float | None = _setting(
+        None,
+        values.real(0, 400, "dB"),
+        "X",
+        f"for twinhop site: how much of its own signal a full-duplex relay removes (default {site.CANCELLATION_DB:g})",
     )
     block: int = _setting(
         16384, values.power_of_two(256, 65536), "N", "codeword length in samples: a power of two, 256 to 65536"
@@ -151,7 +191,7 @@ class Scenario:
     leakage: float = _setting(0.0, values.real(0, 1), "A", "amplitude of interference from two stages back")
     back_leakage: float = _setting(0.0, values.real(0, 1), "A", "amplitude of interference from the next stage")
     air: str = _setting(
-        "ideal",
+        _UnsetText("ideal"),
         values.choice("ideal", "real"),
         "ideal|real",
         "the channel model: real adds multipath, oscillators and a modem",
@@ -201,13 +241,17 @@ class Scenario:
     record: Path | None = _setting(None, values.path, "DIR", "keep SigMF recordings of every radio here")
 
     def __post_init__(self) -> None:
-        given = {key for key, value in vars(self).items() if value is not None and not isinstance(value, _Unset)}
+        given = {key for key, value in vars(self).items() if not isinstance(value, _Unset | _UnsetText | None)}
         for key, field in SETTINGS.items():
             value = getattr(self, key) if key in given else field.default
             self._set(key, None if value is None else read_setting(key, field.metadata["read"], value))
         slips = unit_slips(vars(self))
         try:
-            self._resolve_budget(given)
+            if site.is_given(vars(self)):
+                self._resolve_site(given)
+            else:
+                site.refuse_strays(given)
+                self._resolve_budget(given)
             self._resolve_links()
             self._resolve_traffic()
             self._resolve_air()
@@ -223,8 +267,10 @@ class Scenario:
         if self.rate is not None and round(self.rate * self.slot_samples / 8) < 1:
             raise InputError(f"rate = {self.rate:g}: less than one byte in a block of {self.block}")
         for name in sorted({name for name, _ in self.jams}):
-            if name == SOURCE or name not in Schedule(self.stages).positions:
-                raise InputError(f"jam: {name} is not a listener; give relay1a to relay{self.stages}b, or destination")
+            if name == SOURCE or name not in self.schedule.positions:
+                raise InputError(
+                    f"jam: {name} is not a listener; give {relays_in_words(self.schedule)}, or destination"
+                )
         check_events(events_of(self), self)
         if self.absent_after and self.absent_after >= self.timeout:
             raise InputError(
@@ -234,10 +280,30 @@ class Scenario:
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)
 
+    def _resolve_site(self, given: set[str]) -> None:
+        for key, default in site.defaults(vars(self)).items():
+            self._set(key, default)
+        if not self.route:
+            raise InputError(f"a run on a site needs a route, such as {routes.EXAMPLE}; twinhop site finds the best")
+        if "air" in given and self.air != "real":
+            raise InputError("a route runs on real air, so it cannot go with air = ideal")
+        self._set("air", "real")
+        self._set("scheme", self.scheme if "scheme" in given else schemes.AUTO)
+        if not routes.is_paired(self.route) and self.scheme not in (schemes.AUTO, schemes.HALF_DUPLEX):
+            raise InputError(f"a route without pairs takes the scheme hd, not {self.scheme}")
+        self._resolve_air()
+        assert self.real_air
+        self._set("_on_site", found := on_site(vars(self), self.real_air))
+        self._set("route", found.route)
+        for key, value in found.chain_settings().items():
+            if key in given and getattr(self, key) != value:
+                raise InputError(f"{key} follows from the site: leave it out, and change the route or the power")
+            self._set(key, value)
+
     def _resolve_budget(self, given: set[str]) -> None:
         if not link_budget.is_given(vars(self)):
             if stray := [key for key in link_budget.KEYS if key in given]:
-                raise InputError(f"{stray[0]} belongs to a link budget: give distance_m or distances_m too")
+                raise InputError(f"{stray[0]} belongs to a link budget: give distance_m or distances_m too, or a site")
             return
         if self.distance_m and self.distances_m is not None:
             raise InputError("give distance_m or distances_m, not both")
@@ -314,8 +380,16 @@ class Scenario:
         return make_chain(self.snr_db, self.stages, self.gamma, self.gains, self.gammas)
 
     @property
+    def on_site(self) -> OnSite | None:
+        return vars(self).get("_on_site")
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.on_site.schedule if self.on_site else Schedule(self.stages)
+
+    @property
     def shards(self) -> Shards:
-        return Shards(self.stages, self.channels)
+        return Shards(self.stages, self.channels, self.schedule.reuse)
 
     @property
     def jams(self) -> frozenset[tuple[str, int]]:

@@ -8,16 +8,23 @@ from typing import Any
 
 from twinhop import schemes
 from twinhop.errors import InputError
-from twinhop.model.schedule import Schedule
 from twinhop.settings import link_budget, real_air
 from twinhop.settings.profiles import PROFILES
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.units import unit_slips
+from twinhop.site.path_loss import oxygen_db_per_km
 
 log = logging.getLogger(__name__)
 
 Axes = Mapping[str, Sequence[Any]]
 """The values that a sweep gives each setting that it varies."""
+
+
+_TRACED = "the site gives every link its paths"
+
+
+def _typed(value: float | str) -> str:
+    return real_air.responses_name(value) if isinstance(value, str) else f"{value:g}"
 
 
 def _last_slot(scenario: Scenario, swept: Collection[str]) -> float:
@@ -27,17 +34,19 @@ def _last_slot(scenario: Scenario, swept: Collection[str]) -> float:
 
 
 def _idle_jams(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
-    schedule = Schedule(scenario.stages)
+    schedule = scenario.schedule
     positions, messages = schedule.positions, scenario.messages
     for name, slot in sorted(scenario.jams):
         if (listener := schedule.listener(positions[name], slot)) != name:
             yield f"jam {name}:{slot} has no effect: in that slot {listener} listens"
+        elif not schedule.sends(positions[name] - 1, slot):
+            yield f"jam {name}:{slot} has no effect: in that slot nothing is sent to it"
         elif slot > _last_slot(scenario, swept):
             yield f"jam {name}:{slot} has no effect: {messages} messages end before that slot"
 
 
 def _idle_settings(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
-    profile = PROFILES.get(scenario.multipath or "")
+    profile, links = PROFILES.get(scenario.multipath or ""), scenario.on_site.air.links if scenario.on_site else ()
     # the setting, its value when left alone, the settings that can make it idle, whether they do, and how
     rules: list[tuple[str, Any, set[str], Any, str]] = [
         (
@@ -61,12 +70,23 @@ def _idle_settings(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
             scenario.rate is not None and not schemes.own_names(scenario.scheme, None),
             "a forced rate keeps whatever margin it leaves",
         ),
+        *(
+            (key, real_air.DEFAULTS[key], set[str](), links and all(link.paths for link in links), _TRACED)
+            for key in ("multipath", "delay_spread_ns")
+        ),
+        (
+            "timing_us",
+            real_air.DEFAULTS["timing_us"],
+            set(),
+            links and all(link.delay_ns is not None for link in links),
+            "the site gives every link its delay",
+        ),
         ("back_leakage", 0, {"stages"}, scenario.stages == 1, "a chain of one stage has no next stage"),
         ("phase_error_deg", 0, {"air"}, scenario.air == "real", "on real air every link has an unknown phase anyway"),
     ]
     for key, default, causes, is_idle, reason in rules:
         if is_idle and causes.isdisjoint(swept) and (key in swept or getattr(scenario, key) != default):
-            yield f"{key}{'' if key in swept else f' = {getattr(scenario, key):g}'} has no effect, since {reason}"
+            yield f"{key}{'' if key in swept else f' = {_typed(getattr(scenario, key))}'} has no effect, since {reason}"
     if late := [each for each in scenario.events if each["slot"] > _last_slot(scenario, swept)]:
         yield f"the event in slot {late[0]['slot']} has no effect: {scenario.messages} messages end before that slot"
     if idle := list(_idle_jams(scenario, swept)):
@@ -76,9 +96,9 @@ def _idle_settings(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
 def absorption(scenario: Scenario, axes: Axes) -> Iterator[str]:
     if not link_budget.is_given(vars(scenario)) or scenario.extra_loss_db is not None:
         return
-    carrier_hz = max(axes.get("carrier_hz", [scenario.carrier_hz]), key=link_budget.oxygen_db_per_km)
+    carrier_hz = max(axes.get("carrier_hz", [scenario.carrier_hz]), key=oxygen_db_per_km)
     longest_m = max(axes.get("distance_m") or scenario.distances_m or [scenario.distance_m or 0])
-    if per_km := link_budget.oxygen_db_per_km(carrier_hz):
+    if per_km := oxygen_db_per_km(carrier_hz):
         yield (
             f"at {carrier_hz / 1e9:g} GHz oxygen absorbs {per_km:.3g} dB a kilometre, "
             f"or {per_km * longest_m / 1000:.2g} dB on the longest hop, which the link budget leaves out; "
@@ -104,6 +124,7 @@ def _slips(scenario: Scenario, axes: Axes) -> Iterator[str]:
     yield from units.values()
     yield from _idle_settings(scenario, axes)
     yield from absorption(scenario, axes)
+    yield from scenario.on_site.remarks if scenario.on_site else ()
     files = axes.get("multipath", [scenario.multipath])
     yield from _file_remarks(scenario, [file for file in files if file and file not in PROFILES])
 

@@ -18,6 +18,7 @@ import cloudpickle
 from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.host.text import read_bytes
+from twinhop.settings import site
 from twinhop.settings.real_air import is_file
 from twinhop.settings.response_file import MOST_BYTES
 from twinhop.study import own_code
@@ -30,8 +31,10 @@ def _names(point: Point) -> list[str]:
     return schemes.own_names(point.get("scheme", schemes.AUTO), point.get("relays"))
 
 
-def _file(point: Point) -> str | None:
-    return str(point["multipath"]) if is_file(point.get("multipath", "none")) else None
+def files_of(point: Point) -> dict[str, str]:
+    """By their settings."""
+    keys = [*["multipath"] * is_file(point.get("multipath", "none")), *site.FILES]
+    return {key: str(point[key]) for key in keys if point.get(key)}
 
 
 def _pickled(name: str) -> bytes:
@@ -71,8 +74,7 @@ class Inputs:
     def fingerprint(self, point: Point) -> str:
         """Empty if the point uses nothing of the user's."""
         wanted = dict.fromkeys(_names(point), self._read_code)
-        if file := _file(point):
-            wanted[file] = self._read_file
+        wanted |= dict.fromkeys(files_of(point).values(), self._read_file)
         for name, read in wanted.items():
             if name not in self._hashes:
                 self._hashes[name] = hashlib.sha256(read(name)).hexdigest()[:16]
@@ -89,12 +91,12 @@ class Inputs:
 
     def _read_file(self, name: str) -> bytes:
         with suppress(InputError):
-            self._files[name] = read_bytes(Path(name), MOST_BYTES)
+            self._files[name] = read_bytes(Path(name), max(MOST_BYTES, *site.FILES.values()))
         return self._files.get(name, b"")
 
     def lacks_file(self, point: Point) -> bool:
         """Only this host can say why."""
-        return (file := _file(point)) is not None and file not in self._files
+        return any(file not in self._files for file in files_of(point).values())
 
     def packed(self, points: Iterable[Point]) -> bytes:
         """For `cloudpickle.loads` in a worker."""
@@ -105,16 +107,17 @@ class Inputs:
 
     @contextmanager
     def in_place(self, point: Point) -> Iterator[Point]:
-        """Gives the point with its response file's copy. Afterwards the process is as it was."""
+        """Gives the point with copies of its files. Afterwards the process is as it was."""
         with ExitStack() as stack:
             if _names(point):
                 stack.enter_context(_ONE_AT_A_TIME)
                 stack.enter_context(redirect_stdout(sys.stderr))
                 stack.enter_context(own_code.imported_from(self._sources, _modules_of(self._token)))
                 stack.enter_context(_in_main(self._classes))
-            if (file := _file(point)) and file in self._files:
-                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="twinhop-"))
-                here = Path(folder, "responses").resolve().with_suffix(Path(file).suffix)
-                here.write_bytes(self._files[file])
-                point = point | {"multipath": str(here)}
+            for key, file in files_of(point).items():
+                if file in self._files:
+                    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="twinhop-"))
+                    here = Path(folder, key).resolve().with_suffix(Path(file).suffix)
+                    here.write_bytes(self._files[file])
+                    point = point | {key: str(here)}
             yield point

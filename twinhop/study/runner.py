@@ -24,7 +24,7 @@ from twinhop.settings.scenario import Scenario
 from twinhop.settings.values import read_setting
 from twinhop.study import cluster
 from twinhop.study.grid import ONLY_FOR_PROCESSES
-from twinhop.study.inputs import Inputs
+from twinhop.study.inputs import Inputs, files_of
 from twinhop.study.journal import Journal, Row
 from twinhop.study.tables import NOT_SCALAR
 from twinhop.version import VERSION
@@ -63,10 +63,9 @@ def _run_with(inputs: Inputs, point: Point) -> Row:
             row = run_point(here)
     except OSError as error:
         return _asked(point) | {"status": "failed", "failure": faults.ending(error)}
-    if here == point:
-        return row
-    failure = row["failure"] and row["failure"].replace(here["multipath"], point["multipath"])
-    return row | {"multipath": point["multipath"], "failure": failure}
+    for key, file in files_of(point).items():
+        row |= {key: file, "failure": row["failure"] and row["failure"].replace(here[key], file)}
+    return row
 
 
 def run_packed(inputs: bytes, point: Point) -> Row:

@@ -15,7 +15,7 @@ from twinhop.errors import InputError
 from twinhop.host.files import write_whole
 from twinhop.host.text import read_bytes
 from twinhop.results.report import FORMAT, Report
-from twinhop.settings import link_budget, values
+from twinhop.settings import link_budget, site, values
 from twinhop.study.grid import AXES
 from twinhop.study.journal import Row
 from twinhop.tables import Column, Table, parse
@@ -24,7 +24,7 @@ from twinhop.tables.numbers import Numbers
 
 NOT_SCALAR = (
     *("gammas", "gains", "lost", "lost_slots", "tx_power", "hops", "latency_slots", "latency_ms"),
-    *("events", "restarts", "windows"),
+    *("events", "restarts", "windows", "route"),
 )
 _LATER = [
     *("margin_db", "air", "carrier_hz", "sample_rate_hz", "multipath", "delay_spread_ns", "doppler_hz", "timing_us"),
@@ -42,6 +42,7 @@ _LATER = [
     *("sustained_mbps", "goodput_mbps", "gamma2"),
     *("delivered_rate", "delivered_mbps", "half_duplex_boosted_rate", "asked_relays"),
     *("wander_ppb", "phase_jump_deg", "receiver_gain_db", "turnaround_us", "speed_kmh", "events", "extra_loss_db"),
+    *site.KEYS,
 ]
 """These came after 0.1.0. They go last, so that its columns keep their places."""
 _ALL = ["status", *Report.__struct_fields__, "highest_power", "asked_scheme", "asked_rate", *AXES]
@@ -50,11 +51,14 @@ RESULT_COLUMNS = [
     *("gains", "gammas", "jam"),
     *_LATER,
 ]
-_TEXT = ("status", "version", "scheme", "asked_scheme", "effort", "digest", "note", "failure", "air", "multipath")
+_TEXT = (
+    *("status", "version", "scheme", "asked_scheme", "effort", "digest", "note", "failure", "air", "multipath"),
+    *("links", "places", "path_loss"),
+)
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_LISTS = ("gains", "gammas", "jam", "relays", "asked_relays", "distances_m", "gamma2", "events")
+_LISTS = ("gains", "gammas", "jam", "relays", "asked_relays", "distances_m", "gamma2", "events", "blocked", "route")
 _WHOLE = (
-    *("format", "stages", "block", "seed", "slots", "slot_samples", "weakest_hop"),
+    *("format", "stages", "block", "seed", "slots", "slot_samples", "weakest_hop", "reuse"),
     *("messages", "errors", "messages_sent", "messages_lost", "messages_wrong"),
 )
 _COLUMNS = {key: Column((key,)) for key in RESULT_COLUMNS}

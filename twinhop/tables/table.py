@@ -70,6 +70,10 @@ class Table:
         except ValueError as error:
             raise self.error(row, str(error), column) from None
 
+    def lacks(self, what: str, wanted: str) -> InputError:
+        headings = ", ".join(filter(None, self.headings))
+        return InputError(f"{self.path} has no {what} among its columns ({headings[:200]}); expected {wanted}")
+
     def error(self, row: Row, problem: str, column: Column | None = None) -> InputError:
         if column and (found := self._find(column)):
             problem = f"{self.headings[found.position][:40]} = {self.text(row, column)[:40]!r}: {problem}"

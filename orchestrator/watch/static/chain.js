@@ -19,9 +19,10 @@ export class Chain {
     this.depth = depth;
     list.classList.toggle("long", status.stages > 4);
     list.replaceChildren(html("li", { class: "start" }, this.#radio("source")));
-    let before = ["source", "source"];
+    const sides = status.radios.some((radio) => radio.name === "relay1b") ? ["a", "b"] : ["a"];
+    let before = sides.map(() => "source");
     for (let hop = 1; hop <= status.stages + 1; hop++) {
-      const here = hop > status.stages ? ["destination", "destination"] : [`relay${hop}a`, `relay${hop}b`];
+      const here = sides.map((side) => (hop > status.stages ? "destination" : `relay${hop}${side}`));
       list.append(this.#card(before, here));
       before = here;
     }
@@ -30,12 +31,12 @@ export class Chain {
   #card(before, here) {
     const wires = svg("svg", { class: "wires", "aria-hidden": "true" });
     const card = html("li", {}, wires);
-    for (const path of [0, 1]) {
+    for (const path of here.keys()) {
       const [from, to] = [heightOf(before[path]), heightOf(here[path])];
       const wire = wires.appendChild(svg("line", { x1: 0, y1: from, x2: "100%", y2: to }));
       card.append(this.#link(before[path], here[path], (from + to) / 2, wire));
     }
-    if (isRelay(here[0])) {
+    if (isRelay(here[0]) && here.length > 1) {
       const between = this.#link(here[0], here[1], HEIGHTS.end, null);
       card.append(html("div", { class: "between" }), this.#radio(here[0]), between, this.#radio(here[1]));
     } else {

@@ -1,0 +1,74 @@
+"""`twinhop site`."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from orchestrator import options
+from twinhop.errors import InputError
+from twinhop.host import outputs
+from twinhop.host.files import prepare_folder, write_whole
+from twinhop.pages.site_page import render
+from twinhop.settings import site, values
+from twinhop.settings.real_air import is_file
+from twinhop.settings.scenario import SETTINGS
+from twinhop.settings.scenario_file import to_toml
+from twinhop.settings.values import read_setting
+from twinhop.study.site_plan import SitePlan, SitePlanner
+
+_OF_A_CHAIN = (*site.DERIVED, *site.REPLACED, "scheme", "relays", "air")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--from", dest="source", metavar="PLACE", help="where the source stands")
+    parser.add_argument("--to", dest="destination", metavar="PLACE", help="and the destination")
+    parser.add_argument("-o", "--output", metavar="FILE", type=Path, help="write the best chain of pairs as a scenario")
+    parser.add_argument("--out", metavar="DIR", help="keep site.html and site.json here")
+    parser.add_argument("--json", action="store_true", default=None, help="print only the plan, as JSON")
+    options.add_scenario(parser, without=_OF_A_CHAIN)
+
+
+def _files(settings: dict[str, Any]) -> dict[str, Path]:
+    keys = [*site.FILES, *["multipath"] * is_file(settings.get("multipath", "none"))]
+    return {key: read_setting(key, values.path, settings[key]) for key in keys if key in settings}
+
+
+def _check_outputs(arguments: argparse.Namespace, out: Path | None, settings: dict[str, Any]) -> None:
+    inputs = [file.resolve() for file in (arguments.file, *_files(settings).values()) if file]
+    if arguments.output and arguments.output.resolve() in inputs:
+        raise InputError(f"-o would overwrite {arguments.output}, which this command reads")
+    if out:
+        outputs.refuse_to_overwrite(out, outputs.SITE)
+
+
+def _write_scenario(plan: SitePlan, file: Path) -> None:
+    """Tables in the file's folder or below it are named from there, so that the folder can be moved."""
+    try:
+        plan.scenario()
+    except InputError as error:
+        raise InputError(f"{file} was not written: {error}") from None
+    folder = Path(os.path.abspath(file)).parent
+    nearby = {key: path for key, path in _files(plan.settings).items() if path.is_relative_to(folder)}
+    relative = {key: f"./{path.relative_to(folder)}" for key, path in nearby.items()}
+    prepare_folder(folder)
+    write_whole(file, to_toml({"scheme": "auto", "route": plan.route} | plan.settings | relative))
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    given = options.settings(arguments)
+    if (arguments.source or arguments.destination) and not arguments.route and (route := given.pop("route", None)):
+        given.pop("reuse", None)
+        arguments.source, arguments.destination = arguments.source or route[0], arguments.destination or route[-1]
+    out = read_setting("out", values.path, given["out"]) if "out" in given else None
+    _check_outputs(arguments, out, given)
+    planner = SitePlanner({key: value for key, value in given.items() if key in SETTINGS})
+    if out:
+        prepare_folder(out)
+    plan = planner.plan(arguments.source, arguments.destination)
+    print(plan.to_json() if given.get("json") else plan, flush=True)
+    if out:
+        write_whole(out / "site.json", plan.to_json() + "\n")
+        write_whole(out / "site.html", render(plan, planner.hearing))
+    if arguments.output:
+        _write_scenario(plan, arguments.output)

@@ -1,0 +1,1 @@
+"""A site: named places, the links between them, and the routes that they allow."""

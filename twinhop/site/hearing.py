@@ -1,0 +1,129 @@
+"""What each listener of many routes would hear, from the link table. Powers are over the noise."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twinhop.model import frame
+from twinhop.model.plan import Goal
+from twinhop.site.scatter import POINTS, Scatter
+from twinhop.site.site import Array, Routes, Site
+
+Mask = NDArray[np.bool_]
+"""By hop and sending position."""
+_ROUGH_POINTS = 8
+_HARDWARE = 5e-5  # of a signal's power, that phase noise and the emulation's own errors turn into noise
+_TRACKING = 1.04  # the noise, with the errors of a followed response
+
+
+class Radios(NamedTuple):
+    """All radios of a site are alike."""
+
+    snr: float  # a sender's power over a listener's noise
+    sample_rate_hz: float
+    gap_samples: int
+    evm: float
+    goal: Goal
+    margin_db: float
+    scatter: Scatter
+
+
+class Heard(NamedTuple):
+    """On one lane. Hop k is sent from position k."""
+
+    wanted: Array  # by route, hop and frequency
+    stray: Array  # by route, hop, sending position and frequency; 0 for the hop's own sender
+    left: Array  # by route, hop and sending position: the share of that signal that no receiver can take out
+    floor: float  # the factor on all noise
+    snrs: Array  # by route and hop, as the table has them
+
+    def noises(self, sends: Mask, is_known: Mask | None = None) -> Array:
+        """By route, hop and frequency: all but the hop's own signal, if the known senders are cancelled."""
+        shares = sends * (np.float32(1) if is_known is None else np.where(is_known, self.left, np.float32(1)))
+        own = np.einsum("rhh->rh", self.left)[..., None] * self.wanted
+        return np.asarray(self.floor * (1 + own + np.einsum("...s,...sf->...f", shares, self.stray)))
+
+    def errors(self, sends: Mask, is_known: Mask | None = None) -> Array:
+        """By route and hop: the mean squared error that a linear equaliser leaves on a codeword of unit power."""
+        noises = self.noises(sends, is_known)
+        return np.asarray(np.mean(noises / (noises + self.wanted), axis=2))
+
+
+def _spill(delays: Array, symbol: int) -> Array:
+    """The share of a path's power that it loses by arriving outside the cyclic prefix."""
+    outside = (delays - frame.LONGEST_ECHO).clip(0) + (-delays - frame.USUAL_ARRIVAL).clip(0)
+    return np.asarray((2 * outside / symbol).clip(max=1))
+
+
+def _shaped(powers: Array) -> Array:
+    """A sender spreads its power as the inverse of the link's amplitude, which suits the equaliser."""
+    amplitudes = np.sqrt(powers) + np.float32(1e-15)
+    return np.asarray(powers / amplitudes / np.mean(1 / amplitudes, axis=-1, keepdims=True))
+
+
+def _pooled(powers: Array) -> Array:
+    """At a few points, with the same error from an equaliser in noise alone."""
+    groups = np.sort(powers).reshape(*powers.shape[:-1], _ROUGH_POINTS, -1).astype(float)
+    return np.asarray(np.mean(groups / (1 + groups), axis=-1) / np.mean(1 / (1 + groups), axis=-1), np.float32)
+
+
+class Hearing:
+    def __init__(self, site: Site, radios: Radios) -> None:
+        self.site, self.radios = site, radios
+        block, per_ns = radios.goal.block, radios.sample_rate_hz * 1e-9
+        self._symbol, self._floor = frame.symbol_samples(block), _TRACKING * 10 ** (radios.margin_db / 10)
+        snr = radios.snr * self._symbol / frame.used_subcarriers(block)  # no power goes to the guard band
+        bare = (snr * site.gains[..., None]).astype(np.float32)
+        self._wanted = bare * radios.scatter.powers.astype(np.float32)
+        self._stray = np.repeat(bare, POINTS if site.echoes else 1, axis=2)
+        self._delays = np.nan_to_num(site.delays_ns * per_ns).astype(np.float32)
+        self._left = np.full(site.gains.shape, radios.evm**2 * frame.MOST_OCCUPIED + _HARDWARE, np.float32)
+        self._is_bare = np.ones(site.gains.shape, bool)
+        for pair, echoes in site.echoes.items():
+            self._wanted[pair] = self._stray[pair] = snr * echoes.powers(radios.sample_rate_hz, POINTS)
+            spills = _spill(echoes.delays_ns * per_ns + frame.USUAL_ARRIVAL / 2, self._symbol)
+            self._left[pair] += (spills * abs(echoes.amplitudes) ** 2).sum() / site.gains[pair]
+            self._is_bare[pair] = False
+        self.snrs: Array = self._stray.mean(axis=2) * (radios.snr / snr)
+        """By sender and listener."""
+        self._wanted = _shaped(self._wanted)
+        self._wanted[self._delays > frame.LONGEST_HOP] = 0
+
+    def rough(self) -> "Hearing":
+        """Quicker, since every interferer is taken to be flat."""
+        rough = copy.copy(self)
+        rough._wanted, rough._stray = _pooled(self._wanted), self._stray.mean(axis=2, keepdims=True)
+        return rough
+
+    @property
+    def points(self) -> int:
+        """At which interference is worked out."""
+        return int(self._stray.shape[2])
+
+    def lone_errors(self) -> Array:
+        """By sender and listener, with no other sender on the air."""
+        noises = self._floor * (1 + self._left[..., None] * self._wanted)
+        return np.asarray(np.mean(noises / (noises + self._wanted), axis=2))
+
+    def _lateness(self, routes: Routes) -> Array:
+        """By route and position: the samples by which its radios put off their slots, to meet the stage before."""
+        soonest = self._delays[routes[:, :-1], routes[:, 1:]].min(axis=2)
+        return np.pad(np.cumsum(soonest * (soonest > frame.USUAL_ARRIVAL), axis=1), ((0, 0), (1, 0)))
+
+    def heard(self, routes: Routes, lane: int) -> Heard:
+        """While a hop of this lane is sent, the lanes that send alternate from position to position."""
+        count, positions, lanes = routes.shape
+        hops, places = np.arange(positions - 1), routes.reshape(count, -1)
+        sending, listening = lanes * hops + (lane + hops - hops[:, None]) % lanes, (lanes * (hops + 1) + lane)[:, None]
+        senders, listeners = places[:, sending], places[:, listening]
+        beams = np.broadcast_to(np.float32(1) * self.site.beam_gains(routes, sending, listening), senders.shape)
+        own = senders[:, hops, hops], listeners[..., 0]
+        fades = np.where(self._is_bare[own], np.float32(self.radios.scatter.worst_of(lanes * hops.size)), 1)
+        wanted = self._wanted[own] * (beams[:, hops, hops] * fades)[..., None]
+        stray = self._stray[senders, listeners] * (beams * (hops != hops[:, None]))[..., None]
+        lateness = self._lateness(routes)
+        arrivals = self._delays[senders, listeners] + lateness[:, None, :-1] - lateness[:, 1:, None]
+        left = self._left[senders, listeners] + _spill(arrivals, self._symbol)
+        return Heard(wanted, stray, left.clip(max=1), self._floor, self.snrs[own] * beams[:, hops, hops])

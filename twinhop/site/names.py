@@ -1,0 +1,61 @@
+"""The names of places. Letter case and spacing do not tell two apart, and the first spelling is the one shown."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+from twinhop.errors import InputError
+
+MOST_PLACES, MOST_CHARACTERS = 200, 100
+
+
+@lru_cache(maxsize=4 * MOST_PLACES)
+def clean(name: str) -> str:
+    """Raises ValueError with what it expected."""
+    name = " ".join(name.split())
+    if not 0 < len(name) <= MOST_CHARACTERS or any(unicodedata.category(each) in ("Cc", "Cs") for each in name):
+        raise ValueError(f"expected the name of a place, of 1 to {MOST_CHARACTERS} printable characters")
+    return name
+
+
+@lru_cache(maxsize=4 * MOST_PLACES)
+def key(name: str) -> str:
+    """
+    >>> key("Post  3 ") == key("POST 3")
+    True
+    """
+    return unicodedata.normalize("NFKC", " ".join(name.split()).casefold())
+
+
+class Names:
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.shown: list[str] = []
+        self._numbers: dict[str, int] = {}
+        for name in names:
+            self.add(name)
+
+    def __len__(self) -> int:
+        return len(self.shown)
+
+    def __contains__(self, name: str) -> bool:
+        return key(name) in self._numbers
+
+    def add(self, name: str) -> int:
+        """Its number, new or not. Raises ValueError."""
+        if name not in self:
+            if len(self) == MOST_PLACES:
+                raise ValueError(f"a site has at most {MOST_PLACES} places, and this is one more")
+            self.shown.append(clean(name))
+            self._numbers[key(name)] = len(self._numbers)
+        return self._numbers[key(name)]
+
+    def number(self, name: str, asker: str) -> int:
+        """`asker` is the setting that names it."""
+        if name in self:
+            return self._numbers[key(name)]
+        if close := difflib.get_close_matches(key(name), self._numbers, 1):
+            hint = f"did you mean {self.shown[self._numbers[close[0]]]!r}?"
+        else:
+            hint = f"it has {', '.join(map(repr, self.shown[:12]))}" + " and more" * (len(self) > 12)
+        raise InputError(f"{asker}: the site has no place {name!r}; {hint}")

@@ -1,0 +1,207 @@
+"""Three ways to use a route, and the rate of each by formula: pairs, ordinary half duplex, and true full duplex.
+
+Rates are in bits per sample of air time. A hop with the error e carries -log2(e), less what real codes give up.
+"""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twinhop.lattice.fitting import loss_a_search
+from twinhop.model import frame
+from twinhop.model.air_plan import LATER_STAGES
+from twinhop.model.schedule import MOST_REUSE
+from twinhop.modem import header
+from twinhop.schemes.coded import REST_EVERY
+from twinhop.site.hearing import Heard, Hearing, Mask
+from twinhop.site.site import Array, Routes
+
+_ALIGNING = 1.5  # what a precoder that aligns two links adds to the error of the weaker one
+_CANCELLING = 1.1  # and what holding the sibling at a known response adds
+_LOCKABLE = 1.3 * header.LEAST_SNR  # both need a sibling whose header gets through
+_BACK_OFFS_DB = (0, 3, 6, 10, 15, 20, 30)
+_gap = lru_cache(maxsize=256)(loss_a_search)
+
+
+class Outcome(NamedTuple):
+    """For each route."""
+
+    rates: Array  # negative where nothing gets through, so that hopeless routes can still be ranked
+    errors: Array  # and for each hop
+    choices: NDArray[np.intp]  # the reuse, the back-off, or each hop's index in `Pairs.METHODS`
+
+
+class Use(NamedTuple):
+    """How one lane of a route is run."""
+
+    heard: Heard
+    sends: Mask
+    is_known: Mask
+    methods: list[str]  # for each hop
+
+
+def _ahead(hops: int) -> Routes:
+    """By hop and sending position: how far that sender is beyond the hop's listener."""
+    return np.asarray(np.arange(hops) - np.arange(1, hops + 1)[:, None])
+
+
+def _ending_with(errors: Array, onward: Array | None) -> Array:
+    return errors if onward is None else np.column_stack([errors[:, :-1], onward])
+
+
+def _better(one: Outcome, other: Outcome) -> Outcome:
+    wins = other.rates > one.rates
+    return Outcome(*(np.where(wins, new.T, old.T).T for old, new in zip(one, other, strict=True)))
+
+
+class Way(ABC):
+    lanes: ClassVar[int] = 1
+    turns_around: ClassVar[bool] = True
+
+    def __init__(self, hearing: Hearing) -> None:
+        self.hearing, radios = hearing, hearing.radios
+        self.gap_samples = radios.gap_samples * self.turns_around
+        self._share = radios.goal.block / frame.slot_samples(radios.goal.block, self.gap_samples)
+
+    def _carried(self, errors: Array, hops: int, share: float = 1) -> Array:
+        bits = -np.log2(errors) - _gap(self.hearing.radios.goal, hops)
+        return np.where(bits > 0, bits * self._share * share, bits)
+
+    def largest_error(self, hops: int) -> float:
+        """With which a hop still carries something."""
+        return float(2 ** -_gap(self.hearing.radios.goal, hops))
+
+    def most(self, error: float, hops: int) -> float:
+        """A bound on any route of so many hops, if one of them has this error."""
+        return float(self._carried(np.array(error), hops))
+
+    @abstractmethod
+    def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
+        """For routes that are still being built, `onward` replaces the last hop's error, and `hops` will be reached."""
+
+    @abstractmethod
+    def use(self, routes: Routes, lane: int) -> Use:
+        """At its best, for a batch of one."""
+
+
+class Pairs(Way):
+    """Each stage takes one method for both of its relays, and both lanes carry the same rate."""
+
+    lanes = 2
+    METHODS = ("df", "cof", "qmf", "dpc")
+
+    @staticmethod
+    def known(method: str, hops: int) -> Mask:
+        """The senders whose codewords do not count as noise."""
+        ahead = _ahead(hops)
+        return np.asarray((ahead >= 0) & (ahead <= {"df": -1, "qmf": LATER_STAGES}.get(method, 0)))
+
+    def _errors(self, heard: Heard) -> Array:
+        """By method, route and hop."""
+        hops = heard.wanted.shape[1]
+        everyone, stages = np.ones((hops, hops), bool), np.arange(hops - 1)
+        noises, weaker = heard.noises(everyone, self.known("cof", hops)), heard.wanted.copy()
+        weaker[:, :-1] = np.minimum(weaker[:, :-1], heard.stray[:, stages, stages + 1])
+        aligned, cancelled = (np.mean(noises / (noises + each), axis=2) for each in (weaker, heard.wanted))
+        header_snrs = heard.stray[:, stages, stages + 1].mean(axis=2) / noises[:, :-1].mean(axis=2)
+        aligned[:, :-1], cancelled[:, :-1] = np.maximum([aligned[:, :-1], cancelled[:, :-1]], header_snrs < _LOCKABLE)
+        quantised = heard.errors(everyone, self.known("qmf", hops))
+        return np.array([heard.errors(everyone), _ALIGNING * aligned, quantised, _CANCELLING * cancelled])
+
+    def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
+        errors = np.maximum(*(self._errors(self.hearing.heard(routes, lane)) for lane in (0, 1)))
+        errors[0], hops = _ending_with(errors[0], onward), hops or errors.shape[2]
+        penalty, methods = 2 ** _gap(self.hearing.radios.goal, hops), np.zeros(errors.shape[1:], np.intp)
+        total = errors[0, :, -1]
+        for stage in reversed(range(errors.shape[2] - 1)):
+            df, cof, qmf, dpc = errors[:, :, stage]
+            with_rests = np.maximum(dpc, total)
+            options = np.array([np.maximum(df, total), np.maximum(cof, total), qmf + penalty * total])
+            total, methods[:, stage] = options.min(axis=0), options.argmin(axis=0)
+        plain, resting = self._carried(total, hops), self._carried(with_rests, hops, 1 - 1 / REST_EVERY)
+        methods[resting > plain, 0] = self.METHODS.index("dpc")
+        return Outcome(np.maximum(plain, resting), np.take_along_axis(errors, methods[None], 0)[0], methods)
+
+    def use(self, routes: Routes, lane: int) -> Use:
+        methods = [self.METHODS[index] for index in self.outcome(routes).choices[0]]
+        is_known = np.array([self.known(method, len(methods))[hop] for hop, method in enumerate(methods)])
+        return Use(self.hearing.heard(routes, lane), np.ones_like(is_known), is_known, methods)
+
+
+class Ordinary(Way):
+    """Every relay decodes, and hops that are `reuse` apart share a slot."""
+
+    def __init__(self, hearing: Hearing, reuse: int | None = None, has_equal_energy: bool = False) -> None:
+        """For equal energy, a radio that sends in every r-th slot has r times the power, and at least twice."""
+        super().__init__(hearing)
+        self._reuse, self._has_equal_energy = reuse, has_equal_energy
+
+    @staticmethod
+    def sends(reuse: int, hops: int) -> Mask:
+        return np.asarray((_ahead(hops) + 1) % reuse == 0)
+
+    def most(self, error: float, hops: int) -> float:
+        boost = min(max(2, hops), MOST_REUSE) if self._has_equal_energy else 1
+        return float(self._carried(np.array(error / boost), hops, 1 / min(2, hops)))
+
+    def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
+        heard, best = self.hearing.heard(routes, 0), None
+        built, hops = heard.wanted.shape[1], hops or heard.wanted.shape[1]
+        least = min(2, hops)
+        for reuse in [max(least, self._reuse)] if self._reuse else range(least, min(hops, MOST_REUSE) + 1):
+            boost = np.float32(max(2, reuse) if self._has_equal_energy else 1)
+            louder = heard._replace(wanted=boost * heard.wanted, stray=boost * heard.stray) if boost > 1 else heard
+            errors = _ending_with(louder.errors(self.sends(reuse, built)), None if onward is None else onward / boost)
+            found = Outcome(self._carried(errors.max(axis=1), hops, 1 / reuse), errors, np.full(len(routes), reuse))
+            best = _better(best, found) if best else found
+        assert best
+        return best
+
+    def use(self, routes: Routes, lane: int) -> Use:
+        sends = self.sends(int(self.outcome(routes).choices[0]), routes.shape[1] - 1)
+        return Use(self.hearing.heard(routes, lane), sends, np.zeros_like(sends), ["df"] * len(sends))
+
+
+class FullDuplex(Way):
+    """Every relay decodes while it sends, so no slot has a turnaround.
+
+    A relay also cancels the later relays, whose codewords it knows. All relays may lower their power together.
+    """
+
+    turns_around = False
+
+    def __init__(self, hearing: Hearing, cancellation_db: float) -> None:
+        super().__init__(hearing)
+        self._own_signal = hearing.radios.snr * 10 ** (-cancellation_db / 10)
+
+    @staticmethod
+    def known(hops: int) -> Mask:
+        return np.asarray(_ahead(hops) > 0)
+
+    def heard(self, routes: Routes) -> Heard:
+        heard, relays = self.hearing.heard(routes, 0), np.arange(1, routes.shape[1] - 1)
+        heard.stray[:, relays - 1, relays] = self._own_signal
+        return heard
+
+    @staticmethod
+    def backed_off(heard: Heard, back_off_db: float) -> Heard:
+        levels = np.where(np.arange(heard.wanted.shape[1]), np.float32(10 ** (-back_off_db / 10)), 1)[:, None]
+        return heard._replace(wanted=heard.wanted * levels, stray=heard.stray * levels)
+
+    def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
+        heard, built, best = self.heard(routes), routes.shape[1] - 1, None
+        for back_off_db in _BACK_OFFS_DB:
+            errors = self.backed_off(heard, back_off_db).errors(np.ones((built, built), bool), self.known(built))
+            errors = _ending_with(errors, None if onward is None else onward * 10 ** (back_off_db / 10))
+            found = Outcome(self._carried(errors.max(axis=1), hops or built), errors, np.full(len(routes), back_off_db))
+            best = _better(best, found) if best else found
+        assert best
+        return best
+
+    def use(self, routes: Routes, lane: int) -> Use:
+        heard = self.backed_off(self.heard(routes), self.outcome(routes).choices[0])
+        is_known = self.known(routes.shape[1] - 1)
+        return Use(heard, np.ones_like(is_known), is_known, ["df"] * len(is_known))

@@ -1,0 +1,186 @@
+"""`plan_site`: the best chain of pairs across a site, beside ordinary relaying and true full duplex."""
+
+import logging
+from html import escape
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from twinhop import schemes
+from twinhop.errors import InputError
+from twinhop.host import typed_json
+from twinhop.model import frame
+from twinhop.results import site_summary
+from twinhop.results.site_fields import FORMAT, SiteFields, SiteHop, Stops
+from twinhop.settings import site as site_settings
+from twinhop.settings import values
+from twinhop.settings.overrides import overridden
+from twinhop.settings.scenario import SETTINGS, Scenario
+from twinhop.settings.scenario_file import unknown_key
+from twinhop.settings.units import unit_slips
+from twinhop.settings.values import read_setting
+from twinhop.site import causes
+from twinhop.site.hearing import Hearing
+from twinhop.site.route import is_paired, named, numbered, read_name
+from twinhop.site.search import best_route
+from twinhop.site.site import Routes
+from twinhop.site.ways import FullDuplex, Ordinary, Pairs, Way
+from twinhop.version import VERSION
+
+log = logging.getLogger(__name__)
+_NEED_A_ROUTE = ("relays", "jam", "events", "channels")
+_FOR_RUNS_ALONE = (
+    *("doppler_hz", "speed_kmh", "fading", "gain_error_db", "rate"),
+    *("offset_ppm", "wander_ppb", "phase_walk_deg", "phase_jump_deg", "timing_us"),
+)
+
+
+class SitePlan(SiteFields, frozen=True, kw_only=True):
+    """What `plan_site` predicts. In a notebook it shows as text."""
+
+    def scenario(self, **changes: Any) -> Scenario:
+        """The best chain of pairs, under `auto`."""
+        return self._scenario("chain of pairs", self.route, {"scheme": schemes.AUTO} | changes)
+
+    def half_duplex_scenario(self, **changes: Any) -> Scenario:
+        """The best ordinary route, under `hd`."""
+        usual = {"scheme": schemes.HALF_DUPLEX, "reuse": self.half_duplex_reuse}
+        return self._scenario("ordinary route", self.half_duplex_route, usual | changes)
+
+    def _scenario(self, what: str, route: Stops | None, changes: dict[str, Any]) -> Scenario:
+        if not route:
+            raise InputError(f"no {what} carries anything from {self.source!r} to {self.destination!r}")
+        return Scenario(**overridden(self.settings, {"route": route} | changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        return msgspec.structs.asdict(self)
+
+    def to_json(self) -> str:
+        return msgspec.json.format(typed_json.encode(self), indent=2).decode()
+
+    def __str__(self) -> str:
+        return site_summary.summary(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(str(self))}</pre>"
+
+
+class _Found(NamedTuple):
+    routes: Routes | None = None
+    stops: Stops | None = None
+    rate: float = 0.0
+    latency_ms: float | None = None
+    hops: tuple[SiteHop, ...] = ()
+    reuse: int | None = None
+
+
+def _read(given: dict[str, Any]) -> dict[str, Any]:
+    if unknown := sorted(given.keys() - SETTINGS.keys()):
+        raise TypeError(str(unknown_key(unknown[0], SETTINGS)))
+    if derived := [key for key in site_settings.DERIVED if given.get(key) is not None]:
+        raise InputError(f"{derived[0]} follows from the site: leave it out")
+    read = {key: field.metadata["read"] for key, field in SETTINGS.items() if given.get(key) is not None}
+    return {key: read_setting(key, reader, given[key]) for key, reader in read.items()}
+
+
+class SitePlanner:
+    def __init__(self, given: dict[str, Any]) -> None:
+        self._given = settings = _read(given)
+        settings = settings | site_settings.defaults(settings)
+        left_out = (*site_settings.KEYS, *site_settings.RADIO_KEYS, *_NEED_A_ROUTE)
+        radios = Scenario(air="real").replace(**{key: value for key, value in settings.items() if key not in left_out})
+        if not (air := radios.real_air):
+            raise InputError("a site runs on real air, so it cannot go with air = ideal")
+        site = site_settings.load_site(settings, air)
+        self.hearing = Hearing(site, site_settings.site_radios(vars(radios) | settings, air))
+        for remark in (*unit_slips(settings).values(), *site.remarks):
+            log.warning("%s", remark)
+        if ignored := [key for key in _FOR_RUNS_ALONE if (settings.get(key) or 0) > (getattr(type(air)(), key, 0))]:
+            log.warning("the prediction is for still air and good clocks, so only a run shows what %s does", ignored[0])
+
+    def _ends(self, source: Any, destination: Any) -> tuple[int, int]:
+        route, names = self._given.get("route"), self.hearing.site.names
+        ends = {"from": route[0] if route and source is None else source}
+        ends["to"] = route[-1] if route and destination is None else destination
+        if None in ends.values():
+            raise InputError("give the two places to go from and to, or a route")
+        start, end = (names.number(read_setting(key, read_name, name), key) for key, name in ends.items())
+        if start == end:
+            raise InputError(f"from and to are both {names.shown[start]!r}")
+        if route and (start, end) != (names.number(route[0], "route"), names.number(route[-1], "route")):
+            raise InputError("the route has other ends than from and to: leave out one or the other")
+        return start, end
+
+    def _found(self, way: Way, routes: Routes | None) -> _Found:
+        if routes is None:
+            return _Found()
+        radios, outcome, hops = self.hearing.radios, way.outcome(routes), routes.shape[1] - 1
+        slot_ms = 1000 * frame.slot_samples(radios.goal.block, way.gap_samples) / radios.sample_rate_hz
+        stops, rate = values.written(named(routes[0], self.hearing.site.names)), max(0.0, float(outcome.rates[0]))
+        reuse = int(outcome.choices[0]) if isinstance(way, Ordinary) else None
+        return _Found(routes, stops, rate, hops * slot_ms, tuple(causes.hops_of(way, routes)), reuse)
+
+    def _best(self, way: Way, ends: tuple[int, int]) -> _Found:
+        """A given route takes the place of the search for its own kind."""
+        route = self._given.get("route")
+        if route and isinstance(way, Pairs if is_paired(route) else Ordinary):
+            return self._found(way, numbered(route, self.hearing.site.names))
+        return self._found(way, best_route(way, *ends))
+
+    def _fallback_rate(self, routes: Routes | None) -> float:
+        if routes is None:
+            return 0.0
+        return max(0.0, float(Ordinary(self.hearing, 2).outcome(routes.transpose(2, 1, 0)).rates.max()))
+
+    def plan(self, source: Any, destination: Any) -> SitePlan:
+        hearing, ends, reuse = self.hearing, self._ends(source, destination), self._given.get("reuse")
+        start, end = (hearing.site.names.shown[place] for place in ends)
+        pairs, ordinary = self._best(Pairs(hearing), ends), self._best(Ordinary(hearing, reuse), ends)
+        if not (pairs.stops or ordinary.stops):
+            raise InputError(f"there is no route from {start!r} to {end!r}: {causes.why_no_route(hearing, *ends)}")
+        boosted = self._best(Ordinary(hearing, reuse, has_equal_energy=True), ends).rate
+        cancellation_db = self._given.get("cancellation_db", site_settings.CANCELLATION_DB)
+        full, mega = self._best(FullDuplex(hearing, cancellation_db), ends), hearing.radios.sample_rate_hz / 1e6
+        kept = {key: value for key, value in self._given.items() if key not in ("route", "reuse", "scheme", "relays")}
+        return SitePlan(
+            format=FORMAT,
+            version=VERSION,
+            source=start,
+            destination=end,
+            verdict=site_summary.verdict(pairs.rate, ordinary.rate, boosted, len(ordinary.stops or ()) == 2),
+            route=pairs.stops,
+            rate=pairs.rate,
+            rate_mbps=pairs.rate * mega,
+            latency_ms=pairs.latency_ms,
+            hops=list(pairs.hops),
+            fallback_rate=self._fallback_rate(pairs.routes),
+            half_duplex_route=ordinary.stops,
+            half_duplex_reuse=ordinary.reuse,
+            half_duplex_rate=ordinary.rate,
+            half_duplex_mbps=ordinary.rate * mega,
+            half_duplex_latency_ms=ordinary.latency_ms,
+            half_duplex_hops=list(ordinary.hops),
+            half_duplex_boosted_rate=boosted,
+            half_duplex_boosted_mbps=boosted * mega,
+            full_duplex_route=full.stops,
+            full_duplex_rate=full.rate,
+            full_duplex_mbps=full.rate * mega,
+            full_duplex_latency_ms=full.latency_ms,
+            full_duplex_hops=list(full.hops),
+            cancellation_db=cancellation_db,
+            settings={key: values.written(value) for key, value in kept.items()},
+        )
+
+
+def plan_site(source: str | None = None, destination: str | None = None, **settings: Any) -> SitePlan:
+    """Search a site for the best routes between two places. The settings are those of a Scenario.
+
+    With a `route`, that one is judged in place of the best of its kind. Raises InputError if there is no route at all.
+
+    >>> plan = plan_site("depot", "school", places="examples/lane.csv", beamwidth_deg=65, power_dbm=10)
+    >>> plan.rate > plan.half_duplex_rate, plan.scenario(messages=20).air
+    (True, 'real')
+    """
+    with np.errstate(under="ignore"):  # whatever the user has set
+        return SitePlanner(settings).plan(source, destination)
