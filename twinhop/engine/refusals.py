@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from twinhop import schemes, theory
+from twinhop import schemes
 from twinhop.engine.simulation import first_design
 from twinhop.errors import InputError, NoRate, RunError
+from twinhop.planning.offers import ideal_air_rate
 from twinhop.settings import real_air
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.units import unit_slips
+from twinhop.theory.bounds import successive_bound
 
 _SECONDS = 6  # after so long no further advice is tried
 _BLOCKS = (1024, 4096, 16384, 65536)
@@ -112,8 +114,8 @@ def refused_rates(scenario: Scenario, error: InputError) -> dict[str, float | No
     found = {
         "delivered_rate": 0.0,
         "delivered_mbps": scenario.sample_rate_hz and 0.0,
-        "upper_rate": theory.rate("upper", scenario.chain),
-        "theory_rate": theory.rate(name, scenario.chain) if name in schemes.BUILT_IN else None,
+        "upper_rate": successive_bound(scenario.chain),
+        "theory_rate": ideal_air_rate(name, scenario.chain, scenario.schedule.reuse),
         "limit_rate": error.limit_rate if isinstance(error, NoRate) else None,
     }
     baseline: Any = error

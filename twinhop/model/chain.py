@@ -17,6 +17,7 @@ class Chain(Struct, frozen=True):
 
     Stage k hears `gains[k-1] * previous + gammas[k-1] * sibling + noise`, and the destination hears
     `gains[K] * last stage + noise`. The noise is CN(0, 1) and every transmitter's power is at most `snr`.
+    Only a direct link across a site has no stage.
 
     >>> Chain(snr=100, gains=[1, 0.5], gammas=[0.3j]).hop_snrs()
     [100.0, 25.0]
@@ -32,8 +33,8 @@ class Chain(Struct, frozen=True):
             clean = float(self.snr), tuple(map(complex, self.gains)), tuple(map(complex, self.gammas))
         except (TypeError, ValueError):
             raise InputError("a Chain takes the SNR as a plain ratio, then lists of K + 1 gains and K gammas") from None
-        if not clean[2] or len(clean[1]) != len(clean[2]) + 1:
-            raise InputError(f"a Chain needs K + 1 gains for K >= 1 gammas, not {len(clean[1])} for {len(clean[2])}")
+        if len(clean[1]) != len(clean[2]) + 1:
+            raise InputError(f"a Chain needs K + 1 gains for K gammas, not {len(clean[1])} for {len(clean[2])}")
         if not (clean[0] >= 0 and all(map(cmath.isfinite, (clean[0], *clean[1], *clean[2])))):
             raise InputError("a Chain needs finite gains, and a finite SNR that is a plain ratio rather than in dB")
         for name, value in zip(self.__struct_fields__, clean, strict=True):
@@ -48,6 +49,8 @@ class Chain(Struct, frozen=True):
         """
         if any(isinstance(each, str) or np.ndim(each) for each in (snr_db, gamma, stages)) or stages != int(stages):
             raise InputError("Chain.symmetric takes one SNR in dB, one gamma and a whole number of stages")
+        if stages < 1:
+            raise InputError(f"Chain.symmetric needs K >= 1 stages, not {stages}")
         return cls(10 ** (float(snr_db) / 10), (1 + 0j,) * (int(stages) + 1), (complex(gamma),) * int(stages))
 
     @property
@@ -80,4 +83,6 @@ def as_chain(given: object) -> Chain:
     """For public functions, which also take a Scenario."""
     if not isinstance(chain := getattr(given, "chain", given), Chain):
         raise InputError(f"expected a Chain or a Scenario, not {type(given).__name__}")
+    if not chain.stages:
+        raise InputError("the paper's rates need K >= 1 stages, and this is a direct link")
     return chain

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import structs
 
-from twinhop import schemes, theory
+from twinhop import schemes
 from twinhop.errors import InputError, NoRate
 from twinhop.model.air_plan import PATHS, AirPlan, parity_on_path
 from twinhop.model.plan import CHECK_BYTES, Design, Plan
@@ -16,7 +16,7 @@ from twinhop.planning.allowance import Allowance
 from twinhop.planning.hop_errors import HopErrors
 from twinhop.planning.layout import Outlook
 from twinhop.planning.lessons import Lessons, mostly, style_of
-from twinhop.planning.offers import BOOST, Baselines, Brief, choose, noted
+from twinhop.planning.offers import BOOST, Baselines, Brief, choose, ideal_air_rate, noted
 from twinhop.planning.reported_links import Key, Reports, path_of
 from twinhop.planning.survey import Survey
 from twinhop.schemes import af, hd
@@ -167,9 +167,13 @@ class AirPlanner:
     def _lock_factor(self, model: HopErrors) -> float:
         """What speaks against a lock just now."""
         survey = model.survey
-        return max(
-            self._lessons.factor(stage, True, "locked") * (1 + 10 * wobble * survey.snr(Key(0, stage, False)))
-            for stage, wobble in survey.wobbles.items()
+        return (
+            max(
+                self._lessons.factor(stage, True, "locked") * (1 + 10 * wobble * survey.snr(Key(0, stage, False)))
+                for stage, wobble in survey.wobbles.items()
+            )
+            if survey.wobbles
+            else 1
         )
 
     def _plan(self, outlook: Outlook, earlier: AirPlan, first_slot: int, until: int) -> tuple[Plan, tuple[str, ...]]:
@@ -235,9 +239,6 @@ class AirPlanner:
         """The theory is the scheme's on ideal air. The design's own limit pays for the modem's overhead."""
         name, limit = plan.scheme, plan.design.theory_rate if plan.design.limit_rate is None else plan.design.limit_rate
         if name not in self._theory:
-            self._theory[name] = (
-                theory.rate(name, self.brief.on_paper or self.brief.chain) if name in schemes.BUILT_IN else None
-            )
-        turns, ideal = 2 / (self.brief.reuse or 2), self._theory[name]
-        limit = None if limit is None else turns * limit * plan.block / plan.slot_samples
-        return structs.replace(plan.design, theory_rate=ideal and turns * ideal, limit_rate=limit)
+            self._theory[name] = ideal_air_rate(name, self.brief.on_paper or self.brief.chain, self.brief.reuse)
+        limit = None if limit is None else limit * plan.block / plan.slot_samples * 2 / (self.brief.reuse or 2)
+        return structs.replace(plan.design, theory_rate=self._theory[name], limit_rate=limit)

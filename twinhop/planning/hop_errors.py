@@ -10,7 +10,7 @@ from twinhop.modem.filters import Filters
 from twinhop.modem.passing import ROUNDING_NOISE
 from twinhop.modem.reports import BANDS
 from twinhop.modem.responses import Powers, grid, mean_power, squared
-from twinhop.planning.allowance import Allowance, Spot
+from twinhop.planning.allowance import HALF_DUPLEX, Allowance, Spot
 from twinhop.planning.lessons import Lessons, style_of
 from twinhop.planning.reported_links import Key, path_of
 from twinhop.planning.survey import Survey
@@ -68,7 +68,7 @@ class HopErrors:
 
     def _spots(self, parity: int, filters: Filters, kinds: Sequence[str]) -> Iterator[Spot]:
         for receiver, (hop, kind) in enumerate(
-            zip(filters.hops, [*kinds, kinds[-1] * (kinds[-1] == "hd")], strict=True), 1
+            zip(filters.hops, [*kinds, HALF_DUPLEX * (filters.hops[-1].mode == "silent")], strict=True), 1
         ):
             sibling = mean_power(filters.locked_sibling(receiver)) if hop.is_locked else 0
             yield Spot(parity, receiver, depth_of(filters.hops, receiver), kind, sibling / (1 + sibling))

@@ -116,7 +116,7 @@ class Outlook:
 
     def _layout(self, chosen: Grouping, unknown_kind: str = "") -> Layout:
         modes: list[Mode] = [option.mode for option in chosen.options]
-        modes.append("silent" if modes[0] == "silent" else "ignored")  # the destination's
+        modes.append("silent" if unknown_kind == HALF_DUPLEX else "ignored")  # the destination's
         kinds = tuple(option.kind or unknown_kind for option in chosen.options)
         hops = []
         for parity in (0, 1):
@@ -150,7 +150,9 @@ class Outlook:
         """Each group sends quietly enough for its locked senders to follow their links."""
         filters, backed_off = Filters(hops, self.model.grid), list(hops)
         for senders in groups(hops):
-            headrooms = [self._allowance.headroom(parity, k, depth_of(hops, k + 1), kinds[k - 1]) for k in senders]
+            headrooms = [
+                self._allowance.headroom(parity, k, depth_of(hops, k + 1), kinds[k - 1]) if k else 1 for k in senders
+            ]
             for sender, headroom in zip(senders, headrooms, strict=True):
                 backed_off[sender] = structs.replace(hops[sender], pilot_level=min(1, headroom**-0.5))
             loudest = max(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from twinhop import schemes
+from twinhop import schemes, theory
 from twinhop.errors import InputError, NoRate, RunError, SchemeError
 from twinhop.host import typed_json
 from twinhop.kernels import randomness
@@ -19,7 +19,9 @@ from twinhop.model.chain import MOST_SNR_DB, Chain
 from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
 from twinhop.planning.spare_margin import least_snr_db
 from twinhop.schemes.coded import CodedScheme
+from twinhop.settings.links import make_chain
 from twinhop.settings.scenario import Scenario
+from twinhop.theory.bounds import successive_bound
 
 BOOST = 2  # half duplex sends half of the time, so at twice the power it spends the same energy
 MOST_DETAILS_BYTES = 200_000  # a plan must fit in one control message
@@ -47,7 +49,7 @@ class Brief(NamedTuple):
         brief = cls(scenario.scheme, scenario.chain, scenario.snr_db, goal, scenario.margin_db, dither_seed)
         if not scenario.on_site:
             return brief
-        reuse, blank = scenario.schedule.reuse, Chain.symmetric(scenario.snr_db, 1, scenario.stages)
+        reuse, blank = scenario.schedule.reuse, make_chain(scenario.snr_db, scenario.stages, None, None, None)
         scheme = schemes.HALF_DUPLEX if reuse else brief.scheme
         return brief._replace(scheme=scheme, chain=blank, reuse=reuse, on_paper=brief.chain)
 
@@ -72,6 +74,13 @@ class Baselines(NamedTuple):
 
     same_power: Offer
     same_energy: Offer
+
+
+def ideal_air_rate(name: str, chain: Chain, reuse: int) -> float | None:
+    """The scheme's, by the paper. An ordinary route has its weakest hop's, in one slot out of `reuse`."""
+    if reuse:
+        return successive_bound(chain) / reuse
+    return theory.rate(name, chain) if name in schemes.BUILT_IN else None
 
 
 def own_design(name: str, chain: Chain, air: AirPlan | None = None) -> Offer:

@@ -94,7 +94,8 @@ class StagedScheme(CodedScheme):
 
     def send(self, origin: int, message: bytes) -> Block:
         point = self.words.code(0).encode(message)
-        return self.words.transmit(0, origin, point, self._stages[0].known_at_source(origin, point))
+        known = self._stages[0].known_at_source(origin, point) if self._stages else None
+        return self.words.transmit(0, origin, point, known)
 
     def relay(self, stage: int, origin: int, heard: Block) -> Block:
         return self.words.transmit(stage, origin, self._stages[stage - 1].forward(origin, heard))

@@ -58,5 +58,4 @@ def count_stages(
 
 
 def make_chain(snr_db: float, stages: int, gamma: float | None, gains: Links, gammas: Links) -> Chain:
-    symmetric = Chain.symmetric(snr_db, 1 if gamma is None else gamma, stages)
-    return Chain(symmetric.snr, gains or symmetric.gains, gammas or symmetric.gammas)
+    return Chain(10 ** (snr_db / 10), gains or (1,) * (stages + 1), gammas or (1 if gamma is None else gamma,) * stages)

@@ -341,7 +341,7 @@ class Scenario:
         self._set("stages", count_stages(self.stages, self.gains, self.gammas, MOST_STAGES, self.relays))
         if self.air == "real" and self.stages > MOST_STAGES_ON_REAL_AIR:
             raise InputError(f"stages = {self.stages}: real air takes at most {MOST_STAGES_ON_REAL_AIR}")
-        if self.channels > self.stages:
+        if self.channels > max(1, self.stages):
             raise InputError(f"channels = {self.channels}: each needs a stage, and this chain has {self.stages}")
 
     def _resolve_traffic(self) -> None:
