@@ -13,7 +13,7 @@ from orchestrator import options
 from twinhop import theory
 from twinhop.errors import InputError
 from twinhop.model.chain import Chain
-from twinhop.settings import link_budget, values
+from twinhop.settings import link_budget, site, values
 from twinhop.settings.links import count_stages, implied_stages, make_chain
 from twinhop.settings.ranges import MOST_POINTS, read_values
 from twinhop.settings.scenario import SETTINGS, Scenario
@@ -110,6 +110,8 @@ def execute(arguments: argparse.Namespace) -> None:
     # In these flags a list means several chains, so it must not be taken for a value for each stage.
     losses = {key: value for key in ("isolation_db", "extra_loss_db") if (value := getattr(arguments, key))}
     settings = options.settings(argparse.Namespace(**vars(arguments) | dict.fromkeys(losses, "0"))) | losses
+    if site.is_given(settings):
+        raise InputError("the paper's rates leave far senders out, so they do not fit a site; use twinhop site")
     if "stages" not in settings and "relays" in settings:
         settings["stages"] = implied_stages(settings)
     varied, points = _points(settings)

@@ -59,7 +59,8 @@ def test_what_a_quantising_relay_passes_on_takes_the_place_of_payload_and_any_by
     form = passing(shape := waveform(2048), 1, plan.air.hops[0][0], plan.air.drift)
     assert plan.design.details.stages[0][0].bins.passed_bytes >= form.size > 10
     for data in (bytes(form.size), b"\xff" * form.size, np.random.default_rng(0).bytes(form.size)):
-        assert all(np.isfinite(part).all() for part in form.read(data, grid(shape, 1024)))
+        responses, noise = form.read(data, grid(shape, 1024))
+        assert all(np.isfinite(part).all() for part in (*responses.values(), noise))
 
 
 def test_a_lock_follows_the_shape_of_moving_links():

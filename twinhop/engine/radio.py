@@ -15,7 +15,7 @@ from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
 from twinhop.results.hops import Reading
 from twinhop.schemes.coded import CodedScheme
-from twinhop.schemes.words import SiblingAsHeard
+from twinhop.schemes.words import AsHeard
 
 
 def _check_sum(origin: int, payload: bytes) -> bytes:
@@ -40,9 +40,9 @@ class Radio:
             raise self._blame(error, 0) from error
         self._words = self._scheme.words if isinstance(self._scheme, CodedScheme) else None
 
-    def use_modem(self, sibling_as_heard: SiblingAsHeard, to_pass_on: Callable[[], bytes]) -> None:
+    def use_modem(self, as_heard: AsHeard, to_pass_on: Callable[[], bytes]) -> None:
         if self._words:
-            self._words.sibling_as_heard, self._words.to_pass_on = sibling_as_heard, to_pass_on
+            self._words.as_heard, self._words.to_pass_on = as_heard, to_pass_on
 
     def take_noises(self) -> dict[int, tuple[float, bool]]:
         """For each hop that the last step decoded: its noise over the plan's, and whether the codeword was suspect."""

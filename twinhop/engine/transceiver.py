@@ -11,7 +11,7 @@ from twinhop.lattice.fitting import load_kernels_for
 from twinhop.model.plan import Plan
 from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
-from twinhop.modem.modem import Modem, sibling_as_heard
+from twinhop.modem.modem import Modem, as_heard
 from twinhop.modem.reports import Decoding
 from twinhop.results.hops import Reading, Tally
 
@@ -48,7 +48,7 @@ class Transceiver:
             return
         radio = Radio(plan, self.name) if self._has_scheme and not plan.is_sounding else None
         if radio and (modem := self._modem):
-            radio.use_modem(partial(sibling_as_heard, plan), lambda: modem.passed)
+            radio.use_modem(partial(as_heard, plan), lambda: modem.passed)
         self._plans = dict(sorted([*self._plans.items(), (plan.first_slot, (plan, radio))])[-_PLANS_KEPT:])
 
     def _at(self, slot: int) -> tuple[Plan, Radio | None]:

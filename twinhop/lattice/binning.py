@@ -54,11 +54,6 @@ class Binner:
         beside = np.frombuffer(passed.ljust(self._passed_bytes, b"\0"), np.uint8)
         return self._carrier.point(self._remap.forward(np.concatenate([self._pair.digits(point), beside])))
 
-    def canonical(self, point: Block) -> Block:
-        """The very point that `quantise` returns for this coset of the carrier code."""
-        numbering = self._carrier.numbering
-        return self._carrier.point(numbering.write(numbering.read(self._carrier.digits(point))))
-
     def restore(self, point: Block, dither: Dither) -> tuple[Block, bytes]:
         """`weight * heard` plus the distortion, modulo the sender's coarse lattice; and the bytes that were passed."""
         digits, passed = np.split(self._remap.backward(self._carrier.digits(point)), [2 * point.size])

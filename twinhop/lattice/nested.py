@@ -64,6 +64,10 @@ class NestedPair:
         integers.transform(values, -MULTIPLIER[self.fine.prime], self.period)
         return values
 
+    def canonical(self, point: Block) -> Block:
+        """The same point for all of its coset. The block that is sent depends on which one is modulated."""
+        return self.point(self.numbering.write(self.numbering.read(self.digits(point))))
+
     def dithered(self, block: Block, weight: complex, dithers: Sequence[Dither], sign: int = 1) -> Block:
         """`weight * block`, plus or minus one or more dithers."""
         for each in dithers:

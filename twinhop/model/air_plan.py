@@ -26,6 +26,13 @@ class Response(Struct, frozen=True):
     spread: bytes = b""  # the power that the sounding leads one to expect in each tap, in dB below the strongest
 
 
+class Later(Struct, frozen=True):
+    """The link from a stage beyond the listener's own."""
+
+    sender: int
+    response: Response
+
+
 class HopPlan(Struct, frozen=True):
     """One receiving position, in slots of one parity."""
 
@@ -43,6 +50,7 @@ class HopPlan(Struct, frozen=True):
     """In the first hop of such a group: that spectrum's exponent, and the amplitude of the loudest sender."""
     gain: float = 0  # from the previous stage's block to what the scheme hears
     pilot_level: float = 1  # the amplitude of this hop's sender, which is lower on a path that carries no codewords
+    later: tuple[Later, ...] = ()  # if passed: those that the destination cancels too
 
     @property
     def is_locked(self) -> bool:
@@ -73,3 +81,9 @@ class AirPlan(Struct, frozen=True):
     bridge_gains: tuple[float, ...] = ()  # for each stage: what lets an outside amplifier keep the first plan's gain
     path: int = 0  # which relays half duplex uses: 0 for the a relays, 1 for the b relays
     reuse: int = 0  # as in `Schedule`
+
+
+def cancelled_stages(air: AirPlan | None) -> set[tuple[int, int]]:
+    """Each quantising stage, with each later one that the destination cancels behind it."""
+    hops = air.hops if air else ()
+    return {(stage, each.sender) for own in hops for stage, hop in enumerate(own, 1) for each in hop.later}

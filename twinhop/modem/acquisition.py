@@ -17,6 +17,7 @@ _DETECTED = 18  # the search's peak over its mean; noise alone gives about 8
 _EARLIEST = -120  # half samples
 _FAINTEST_PATH = 3e-6  # over the strongest
 _OVER_THE_NOISE = 22  # its median. Leaks are the same in every slot, so several slots are no surer than one.
+_SURELY_A_PATH = 60  # likewise
 
 
 @lru_cache(maxsize=40)
@@ -67,6 +68,11 @@ def at_delays(shape: Waveform, values: Values | Powers) -> Values:
 def _taper(count: int) -> NDArray[np.float32]:
     """So that a strong path's sidelobes do not pass for paths."""
     return np.kaiser(count, 8).astype(np.float32)
+
+
+def has_a_path(shape: Waveform, values: Values, latest: int) -> bool:
+    profile = squared(at_delays(shape, values))
+    return bool(profile[np.arange(_EARLIEST, min(latest, shape.size))].max() > _SURELY_A_PATH * np.median(profile))
 
 
 def delay_profile(shape: Waveform, values: Values, latest: int) -> tuple[int, Powers]:

@@ -114,4 +114,5 @@ class Filters:
 
 @lru_cache(maxsize=4)
 def for_radios(shape: Waveform, hops: Hops) -> Filters:
-    return Filters(hops, grid_for(shape, (link for hop in hops for link in (hop.previous, hop.sibling) if link)))
+    links = [link for hop in hops for link in (hop.previous, hop.sibling) if link]
+    return Filters(hops, grid_for(shape, [*links, *(each.response for hop in hops for each in hop.later)]))

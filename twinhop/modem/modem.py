@@ -1,6 +1,7 @@
 """One radio's modem: a scheme's block to a slot's samples and back, without I/O."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -22,17 +23,21 @@ def _air(plan: Plan) -> AirPlan:
     return plan.air
 
 
-def sibling_as_heard(plan: Plan, stage: int, slot: int, block: Block, passed: bytes) -> Block:
-    """What a stage's scheme heard of its sibling's block in a slot, for whoever cancels it."""
+def as_heard(plan: Plan, stage: int, slot: int, blocks: Mapping[int, Block], passed: bytes) -> Block:
+    """What a stage's scheme heard in a slot of these senders' blocks, for whoever cancels them."""
     shape, air = waveform(plan.block), _air(plan)
     filters, hop = for_radios(shape, air.hops[slot % 2]), air.hops[slot % 2][stage - 1]
+    responses = {stage: filters.locked_sibling(stage)} if hop.is_locked else {}
     if hop.mode == "passed":
-        response = filters.equaliser(stage, *passing(shape, stage, hop, air.drift).read(passed, filters.grid)).sibling
-    elif hop.is_locked:
-        response = filters.locked_sibling(stage)
-    else:
-        return 0 * block
-    return gathered(filters.grid.at_data(spread(block), response * hop.gain))
+        links, noise = passing(shape, stage, hop, air.drift).read(passed, filters.grid)
+        weights = filters.equaliser(stage, links.pop(stage - 1), links[stage], noise).weights
+        responses = {sender: weights * (link * filters.precoder(sender)) for sender, link in links.items()}
+    spectra = [
+        filters.grid.at_data(spread(blocks[sender]), response * hop.gain)
+        for sender, response in responses.items()
+        if sender in blocks
+    ]
+    return gathered(sum(spectra[1:], spectra[0])) if spectra else np.zeros(plan.block, np.complex64)
 
 
 class Modem:

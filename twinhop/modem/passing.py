@@ -2,11 +2,14 @@
 
 The destination cancels the sibling, and must know exactly how it came out of the relay's equaliser. So the relay rounds
 its two responses, equalises with the rounded ones, and adds them to its codeword. They take the place of payload.
+The responses of any later stages that the destination cancels go with them.
 """
 
 import cmath
 import math
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +30,8 @@ _GAIN_STEPS, _NOISE_STEPS, _MOST_LOG = 1 << 16, 1 << 8, 16
 class Heard(NamedTuple):
     """In one slot, over the previous stage's gain."""
 
-    deviations: list[Values]  # of the two links' shapes from the plan's
-    sibling_gain: complex
+    deviations: dict[int, Values]  # by sender: of its link's shape from the plan's
+    gains: dict[int, complex]
     noise: float
 
 
@@ -59,42 +62,50 @@ def _from_log_digit(digit: int, steps: int) -> float:
     return math.exp((2 * digit / steps - 1) * _MOST_LOG)
 
 
+def _gain_digits(gain: complex) -> list[int]:
+    modulus, phase = cmath.polar(gain)
+    return [_to_log_digit(modulus, _GAIN_STEPS), round(_GAIN_STEPS * phase / math.tau) % _GAIN_STEPS]
+
+
 class Passing:
     """One receiver's format. Any bytes read as some responses, since a codeword may be wrong."""
 
     def __init__(self, shape: Waveform, stage: int, hop: HopPlan, drift: float) -> None:
         assert hop.sibling
-        self._links = [
-            _Link(shape, stage - 1 + k, each, hop.noise, drift) for k, each in enumerate((hop.previous, hop.sibling))
-        ]
-        self._radices = [_GAIN_STEPS, _GAIN_STEPS, _NOISE_STEPS, *self._links[0].radices, *self._links[1].radices]
+        planned = {stage - 1: hop.previous, stage: hop.sibling} | {each.sender: each.response for each in hop.later}
+        self._links = {sender: _Link(shape, sender, each, hop.noise, drift) for sender, each in planned.items()}
+        self._previous, self._radices = stage - 1, [_NOISE_STEPS]
+        for sender, link in self._links.items():
+            self._radices += [_GAIN_STEPS] * 2 * (sender != self._previous) + link.radices
         self.size = (math.prod(self._radices).bit_length() + 7) // 8
         """In bytes."""
 
     def write(self, heard: Heard) -> bytes:
-        modulus, phase = cmath.polar(heard.sibling_gain)
-        digits = [_to_log_digit(modulus, _GAIN_STEPS), round(_GAIN_STEPS * phase / math.tau) % _GAIN_STEPS]
-        digits.append(_to_log_digit(heard.noise, _NOISE_STEPS))
-        for link, deviation in zip(self._links, heard.deviations, strict=True):
-            digits += link.digits(deviation)
+        digits = [_to_log_digit(heard.noise, _NOISE_STEPS)]
+        for sender, link in self._links.items():
+            digits += _gain_digits(heard.gains[sender]) * (sender != self._previous)
+            digits += link.digits(heard.deviations[sender])
         number = 0
         for digit, radix in zip(reversed(digits), reversed(self._radices), strict=True):
             number = number * radix + digit
         return number.to_bytes(self.size, "little")
 
-    def read(self, data: bytes, grid: Grid) -> tuple[Values, Values, float]:
-        """The two responses and the noise."""
-        number, digits = int.from_bytes(data[: self.size], "little"), []
+    def _digits(self, data: bytes) -> Iterator[int]:
+        number = int.from_bytes(data[: self.size], "little")
         for radix in self._radices:
             number, digit = divmod(number, radix)
-            digits.append(digit)
-        modulus, phase, noise, *rest = digits
-        gain, split = (
-            cmath.rect(_from_log_digit(modulus, _GAIN_STEPS), math.tau * phase / _GAIN_STEPS),
-            len(self._links[0].radices),
-        )
-        previous, sibling = self._links[0].on(grid, rest[:split]), self._links[1].on(grid, rest[split:])
-        return previous, sibling * gain, _from_log_digit(noise, _NOISE_STEPS)
+            yield digit
+
+    def read(self, data: bytes, grid: Grid) -> tuple[dict[int, Values], float]:
+        """Each sender's response, and the noise."""
+        digits, responses = self._digits(data), {}
+        noise = _from_log_digit(next(digits), _NOISE_STEPS)
+        for sender, link in self._links.items():
+            gain = 1 + 0j
+            if sender != self._previous:
+                gain = cmath.rect(_from_log_digit(next(digits), _GAIN_STEPS), math.tau * next(digits) / _GAIN_STEPS)
+            responses[sender] = link.on(grid, list(islice(digits, len(link.radices)))) * gain
+        return responses, noise
 
 
 @lru_cache(maxsize=128)

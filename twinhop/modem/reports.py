@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct, structs
 
-from twinhop.model.air_plan import Response
+from twinhop.model.air_plan import Later, Response
 from twinhop.modem.responses import Values, squared
 from twinhop.results.hops import Tally
 
@@ -29,6 +29,7 @@ class Sounded(Struct, frozen=True):
     floors: tuple[float, ...]  # in each band, what is left once this sender's signal is out
     wobble: float = 0  # the variance of its phase about a prediction two slots ahead
     smear: float = 0  # and that of the phase between the two halves of a slot
+    cleared: tuple[float, ...] = ()  # the floors, once the later stages that it has found are out too
 
 
 class LinkReport(Struct, frozen=True):
@@ -40,6 +41,7 @@ class LinkReport(Struct, frozen=True):
     motion: float = 0  # the share of its power by which its shape changes in two slots
     sounded: Sounded | None = None
     noise: float = 1  # all that its pilots leave unexplained, over the listener's noise at the sounding
+    later: tuple[Later, ...] = ()  # those that sound in its turn, and share its pilots
 
 
 class Correction(Struct, frozen=True):

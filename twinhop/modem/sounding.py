@@ -11,34 +11,29 @@ from functools import lru_cache
 from statistics import fmean
 
 import numpy as np
+from msgspec import structs
 from numpy.typing import NDArray
 
-from twinhop.kernels import fourier
-from twinhop.model.air_plan import Response
+from twinhop.model.air_plan import LATER_STAGES, Later, Response
 from twinhop.model.samples import Block, power
 from twinhop.model.schedule import Schedule
-from twinhop.modem.acquisition import at_delays, delay_profile, known, rough_frequency, spectra_at
-from twinhop.modem.basis import one_thread
+from twinhop.modem.acquisition import known, rough_frequency, spectra_at
 from twinhop.modem.reports import BANDS, SILENT_SLOTS, LinkReport, Sounded, level_of, sounding_slots
 from twinhop.modem.responses import (
     TINY,
     Powers,
-    Values,
-    delays_of,
-    expected_powers,
-    gain_over,
     grid_for,
     mean_power,
     squared,
     with_taps,
 )
+from twinhop.modem.sounded_link import SoundedLink, later_links, without
 from twinhop.modem.waveform import Waveform
 
 PERIOD = 4
 ABSENT = Response(-24, bytes(8 * 96), bytes(96))
 """Of a sender that is not heard. Its window of delays is the usual one, so that a tracker can see it return."""
 _JAMMED = 20  # a slot's power over the usual
-_WIDENING, _WIDENED = 32, 3e-3  # half samples either side of each path, and the share of its power to expect there
 _LATEST = 1280  # half samples
 _MOST_TAPS = 66_000  # of all links together, since a plan must fit in one frame
 _SETTLED = 0.008  # radians in half a symbol; a frequency error of so much adds noise 47 dB below the signal
@@ -64,51 +59,6 @@ def _by_band(powers: Powers) -> tuple[float, ...]:
     return tuple(float(f"{band.mean():.4g}") for band in np.array_split(powers, BANDS))
 
 
-def _window(first: int, profile: Powers) -> Response:
-    """With room either side of each path, where a sliding clock or a sibling's correction may put power."""
-    around = np.hanning(2 * _WIDENING + 3)[1:-1]
-    expected = np.pad(profile, _WIDENING) + _WIDENED * np.convolve(profile, around / around.sum())
-    decibels = -10 * np.log10(expected / expected.max() + 1e-25)
-    return Response(first - _WIDENING, bytes(8 * expected.size), np.rint(decibels).astype(np.uint8).tobytes())
-
-
-@lru_cache(maxsize=4)
-def _overlaps(shape: Waveform) -> Values:
-    """Of two paths, by the difference of their delays."""
-    return at_delays(shape, np.ones(shape.used.size))
-
-
-def _fit(shape: Waveform, values: Values, window: Response) -> tuple[Values, Values]:
-    """For each row, the likeliest taps in the window, and their response."""
-    delays, total = delays_of(window), mean_power(values)
-    noise = min(mean_power(np.diff(values)) / 2, total)  # on the high side: the response itself turns a little
-    ridge = noise / shape.used.size / (total * expected_powers(window.spread)) + 1e-9
-    with one_thread():
-        gram = _overlaps(shape)[delays[:, None] - delays] + np.diag(ridge)
-        taps = np.linalg.solve(gram, at_delays(shape, values.astype(complex))[:, delays].T).T
-    delayed = np.zeros((len(taps), 2 * shape.size), np.complex64)
-    delayed[:, delays] = taps
-    return taps, fourier.load().fft(delayed)[:, shape.used]
-
-
-class _Measurement:
-    """One link, once it is turned back by `frequency`."""
-
-    def __init__(self, shape: Waveform, sender: int, heard: Block, frequency: float, latest: int) -> None:
-        self._shape, self._pattern = shape, known(shape, sender)[shape.used]
-        self.values = spectra_at(shape, heard, frequency)[:, shape.used] * self._pattern.conj()
-        self.window = _window(*delay_profile(shape, self.values, latest))
-        self.taps, self.smooth = _fit(shape, self.values, self.window)
-
-    def turns_within(self) -> NDArray[np.float64]:
-        """In each slot, the radians from the first half of the symbol to the second."""
-        spectra = np.zeros((2, len(self.values), self._shape.size), np.complex64)
-        spectra[..., self._shape.used] = np.array([self.values, self.smooth]) * self._pattern
-        heard, expected = fourier.backward(spectra)[..., : self._shape.size // 2 * 2]
-        halves = (heard * expected.conj()).reshape(len(heard), 2, -1).sum(axis=2)
-        return np.array(np.angle(halves[:, 1] * halves[:, 0].conj()), float)
-
-
 def _frequency_left(within: NDArray[np.float64], times: NDArray[np.float64], phases: NDArray[np.float64]) -> float:
     """From the frequency within each slot. The phases from slot to slot are finer, unless they jump."""
     doubt = float(np.std(within, ddof=1))
@@ -117,22 +67,31 @@ def _frequency_left(within: NDArray[np.float64], times: NDArray[np.float64], pha
     return float(within.mean() + trust * np.clip(fine[0] - within.mean(), -2 * doubt, 2 * doubt))
 
 
-def _measure(
-    shape: Waveform, sender: int, heard: Mapping[int, Block], latest: int
-) -> tuple[Response, list[float], float, Sounded]:
-    """The response, its levels and motion, and the rest. `heard` is over the noise."""
-    slots, samples = np.array(list(heard)), np.array(list(heard.values()))
+def _frequency(shape: Waveform, sender: int, samples: Block, latest: int) -> tuple[float, list[SoundedLink]]:
+    """With the link once it is turned back by that; no link if the sender is not heard."""
+
+    def link_at(frequency: float, rows: Block) -> SoundedLink:
+        return SoundedLink(shape, sender, spectra_at(shape, rows, frequency)[:, shape.used], latest)
+
     if (frequency := rough_frequency(shape, sender, samples)) is None:
-        floors = _by_band(squared(spectra_at(shape, samples, 0)).mean(axis=0)[shape.used])
-        return ABSENT, [], 0, Sounded(0, floors)
-    frequency += _Measurement(shape, sender, samples[-1:], frequency, latest).turns_within()[0] / (shape.size / 2)
-    link = _Measurement(shape, sender, samples, frequency, latest)
-    if abs((turns := link.turns_within()).mean()) > _SETTLED:
-        frequency += turns.mean() / (shape.size / 2)
-        link = _Measurement(shape, sender, samples, frequency, latest)
-        turns = link.turns_within()
-    times = (slots - slots[-1]) * float(samples.shape[1])
-    gains = np.array([gain_over(each, link.smooth[-1]) for each in link.smooth])
+        return 0, []
+    frequency += link_at(frequency, samples[-1:]).turns_within()[0] / (shape.size / 2)
+    if abs(turn := (link := link_at(frequency, samples)).turns_within().mean()) <= _SETTLED:
+        return frequency, [link]
+    frequency += turn / (shape.size / 2)
+    return frequency, [link_at(frequency, samples)]
+
+
+def _for_data(shape: Waveform) -> float:
+    """From the amplitude of a sounding's subcarrier to that of a codeword's."""
+    return math.sqrt(shape.data_power * shape.used.size / shape.size)
+
+
+def _course(
+    shape: Waveform, link: SoundedLink, slots: NDArray[np.intp], slot_samples: int, frequency: float
+) -> LinkReport:
+    """What one link did in these slots. Its floors are what it leaves unexplained."""
+    times, gains, turns = (slots - slots[-1]) * float(slot_samples), link.gains, link.turns_within()
     phases = np.unwrap(-np.angle(gains * np.exp(1j * frequency * times)))
     slopes = np.diff(phases) / np.diff(slots)
     wobble = float(np.mean(np.diff(slopes * PERIOD) ** 2)) / 4
@@ -142,18 +101,13 @@ def _measure(
     motion = (
         max(0, moved - _SIGNIFICANT * error) / (mean_power(link.smooth[-1]) + TINY) / ((slots[-1] - slots[0]) / 2) ** 2
     )
-    to_data = math.sqrt(shape.data_power * shape.used.size / shape.size)  # from a sounding's subcarrier
-    taps = link.taps[-1] if motion else (link.taps * gains[:, None]).mean(axis=0)
+    response = with_taps(link.window, _for_data(shape) * (link.taps[-1] if motion else link.mean_taps))
     grid = grid_for(shape, [link.window])
-    levels = [level_of(grid.of_taps(link.window.first, to_data * each)) for each in link.taps]
+    levels = [level_of(grid.of_taps(link.window.first, _for_data(shape) * each)) for each in link.taps]
+    levels = np.interp(range(slots[-1] - 3 * PERIOD, slots[-1] + 1, PERIOD), slots, levels).tolist()
     frequency += _frequency_left(turns / (shape.size / 2), times, phases)
     sounded = Sounded(frequency, _by_band(left_over), wobble, float(np.var(turns, ddof=1)))
-    return (
-        with_taps(link.window, to_data * taps),
-        np.interp(range(slots[-1] - 3 * PERIOD, slots[-1] + 1, PERIOD), slots, levels).tolist(),
-        motion,
-        sounded,
-    )
+    return LinkReport(0, False, response, tuple(levels), (), motion, sounded)
 
 
 class Sounder:
@@ -161,7 +115,8 @@ class Sounder:
 
     def __init__(self, shape: Waveform, receiver: int, schedule: Schedule) -> None:
         self._shape, self._receiver, self._schedule = shape, receiver, schedule
-        self._latest = min(_LATEST, _MOST_TAPS // (4 * schedule.stages + 4) - 100)
+        self._most_taps = _MOST_TAPS // (4 * schedule.stages + 4)  # in each turn
+        self._latest = min(_LATEST, self._most_taps - 100)
         self._heard: defaultdict[tuple[int, int | None], dict[int, Block]] = defaultdict(dict)  # by parity and sender
 
     def hear(self, slot: int, into: int, samples: Block) -> None:
@@ -171,6 +126,33 @@ class Sounder:
         hears_noise = 0 <= into < SILENT_SLOTS and schedule.listens(schedule.listener(receiver, slot), slot)
         if sender is not None or hears_noise:
             self._heard[schedule.parity(receiver, slot), sender][slot] = samples
+
+    def _report(self, parity: int, sender: int, heard: Mapping[int, Block]) -> LinkReport:
+        """Of one sender's turn. `heard` is over the noise."""
+        shape, schedule, samples = self._shape, self._schedule, np.array(list(heard.values()))
+        frequency, own = _frequency(shape, sender, samples, self._latest)
+        spectra = spectra_at(shape, samples, frequency)[:, shape.used]
+        last = 0 if schedule.reuse else min(schedule.stages, self._receiver + LATER_STAGES)
+        later = later_links(shape, spectra, own, range(sender + 2, last + 1, 2), self._latest, self._most_taps)
+        if own:
+            link = SoundedLink(shape, sender, without(spectra, later), self._latest) if later else own[0]
+            report = _course(shape, link, np.array(list(heard)), samples.shape[1], frequency)
+        else:
+            floors = _by_band(squared(without(spectra, later)).mean(axis=0))
+            report = LinkReport(0, False, ABSENT, (), sounded=Sounded(0, floors))
+        assert report.sounded
+        cleared = report.sounded.floors
+        floors = tuple(np.sum([cleared, *(_by_band(squared(each.smooth).mean(axis=0)) for each in later)], 0).tolist())
+        return structs.replace(
+            report,
+            parity=parity,
+            is_sibling=sender == self._receiver,
+            sounded=structs.replace(report.sounded, floors=floors, cleared=cleared if later else ()),
+            noise=fmean(floors),
+            later=tuple(
+                Later(each.sender, with_taps(each.window, _for_data(shape) * each.mean_taps)) for each in later
+            ),
+        )
 
     def measure(self) -> tuple[float, list[LinkReport]]:
         """The amplitude of the noise, and the links of which enough was heard."""
@@ -183,7 +165,5 @@ class Sounder:
                 slot: block / np.float32(scale) for slot, block in heard.items() if powers[slot] < _JAMMED * usual
             }
             if sender is not None and len(usable) >= 3:
-                response, levels, motion, sounded = _measure(self._shape, sender, usable, self._latest)
-                is_sibling, noise = sender == self._receiver, fmean(sounded.floors)
-                links.append(LinkReport(parity, is_sibling, response, tuple(levels), (), motion, sounded, noise))
+                links.append(self._report(parity, sender, usable))
         return scale, links

@@ -53,6 +53,11 @@ class Tracker:
         """Of the shape."""
         return taps_of(self.planned) + self.basis.taps(self.deviation)
 
+    @property
+    def expected(self) -> Values:
+        """At the pilots of the next slot, but for its gain."""
+        return self.basis.pilots(self._loops.predicted)
+
     def rebase(self, response: Response, report_slot: int) -> bool:
         """Go on from a new plan's response, which is the one that was reported. False if this tracker cannot."""
         if report_slot not in self._reported or response.spread != self.planned.spread:

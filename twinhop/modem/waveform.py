@@ -65,7 +65,7 @@ def waveform(block: int) -> Waveform:
     return Waveform(block)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def pilot_symbols(position: int, slot: int) -> Block:
     """They differ between positions and slots, so that a distant stage's leak averages out as noise does."""
     return qpsk(PILOTS, "pilots", position, slot) * np.float32(PILOT_POWER**0.5)

@@ -12,7 +12,7 @@ from msgspec import structs
 from twinhop import schemes
 from twinhop.host import typed_json
 from twinhop.lattice.fitting import loss_a_search
-from twinhop.model.air_plan import PATHS, AirPlan, parity_on_path
+from twinhop.model.air_plan import PATHS, AirPlan, cancelled_stages, parity_on_path
 from twinhop.model.chain import Chain
 from twinhop.model.plan import Design, Goal
 from twinhop.modem.passing import passing
@@ -93,9 +93,12 @@ class AirOffers:
             if hop.mode == "passed"
         }
 
+        between = {k for stage, last in cancelled_stages(air) for k in range(stage + 1, last + 1)}
+        further = sum(layout.kinds[k - 1] == "df" for k in between)  # cancelling carries an error across these
+
         def design(at_snr: Chain, goal: Goal) -> Design:
             both = [structs.replace(chain, snr=at_snr.snr) for chain in chains]
             fitted = StagedScheme.design_route(both, goal, route, passed)
-            return structs.replace(fitted, limit_rate=ideal_rate(both, goal, route))
+            return structs.replace(fitted, reach=fitted.reach + further, limit_rate=ideal_rate(both, goal, route))
 
         return Offer(name, chains[0], design, lambda goal: ideal_rate(chains, goal, route), air)

@@ -27,6 +27,7 @@ class Heard(NamedTuple):
     previous: Powers
     sibling: Powers
     noise: Powers
+    later: Powers  # the part of that noise which is cancelled behind a quantising stage
 
 
 class Option(NamedTuple):
@@ -70,7 +71,7 @@ def shape_groups(hops: Sequence[Heard], candidates: Sequence[tuple[complex, ...]
     The weights are Lagrange multipliers. Each step raises those of the worst hops and of the loudest senders.
     The axes are the candidate, the hop, and the frequency.
     """
-    previous, sibling, noise = (np.array(each) + TINY for each in zip(*hops, strict=True))
+    previous, sibling, noise, _ = (np.array(each) + TINY for each in zip(*hops, strict=True))
     sizes = np.array([[*map(norm, ratios), 0] for ratios in candidates])[..., None]  # |b2 / b1|^2
     first = np.maximum(1, 1 / np.where(sizes, sizes, 1))  # |b1|^2
     growth = (sizes * previous / sibling)[:, :-1]  # of the power that each aligned sender needs, over the one before
@@ -95,6 +96,8 @@ def shape_groups(hops: Sequence[Heard], candidates: Sequence[tuple[complex, ...]
 
 
 def closing(heard: Heard, mode: Mode) -> Heard:
+    if mode == "passed" and heard.later.any():
+        return heard._replace(noise=heard.noise - heard.later)
     return heard._replace(noise=heard.noise + heard.sibling) if mode == "ignored" else heard
 
 
@@ -142,10 +145,8 @@ class _Search:
             for option in (each for each in self._options[last] if each.mode != "aligned"):
                 rest, best = later[last + 1], []
                 for parity, (heard, beam) in enumerate(zip(self._heard, beams, strict=True)):
-                    if option.mode == "ignored":
-                        beam = shape_groups(
-                            [*heard[first:last], closing(heard[last], "ignored")], [each.ratios for each in beam]
-                        )
+                    if (closed := closing(heard[last], option.mode)) is not heard[last]:
+                        beam = shape_groups([*heard[first:last], closed], [each.ratios for each in beam])
                     errors = [self._error(parity, first, each, option, rest.error) for each in beam]
                     best.append((min(errors), beam[int(np.argmin(errors))]))
                 options = (*[Option("cof", "aligned")] * (last - first), option, *rest.options)

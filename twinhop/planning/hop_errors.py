@@ -18,6 +18,7 @@ from twinhop.planning.survey import Survey
 _FINE = 1024  # points to the sample rate
 _LOUD = 100  # a link so much stronger leaves only those errors that no fade makes worse
 _LEAK_SAFETY = 1.05  # a leak is measured in bands, and varies within them
+_LATER_DOUBT = 0.025  # the noise that following and rounding a later stage's link adds, over the rest
 
 
 class HopErrors:
@@ -42,7 +43,7 @@ class HopErrors:
 
     def _worst_leak(self, filters: Filters, key: Key, emphasis: Powers) -> Powers:
         """It was measured from flat senders two positions off this one. Either may be its cause, and now precodes."""
-        leak = _LEAK_SAFETY * self.survey.links[key].leak[self._bands]
+        leak = _LEAK_SAFETY * self.survey.links[key].left(bool(filters.hops[key.receiver - 1].later))[self._bands]
         suspects = [position for position in (key.sender - 2, key.sender + 2) if 0 <= position < len(filters.hops)]
         shapes = [leak, *(leak * squared(filters.precoder(position)) for position in suspects)]
         return max(shapes, key=lambda shape: float((shape * emphasis).mean()))
@@ -60,7 +61,7 @@ class HopErrors:
             noise += self._worst_leak(filters, key, emphasis)
             if key.sender < len(filters.hops):
                 noise += self.survey.distortion * mean_power(filters.precoder(key.sender)) * squared(response)
-        usual = float(noise.mean())
+        noise += (usual := float(noise.mean())) * _LATER_DOUBT * len(hop.later)
         for key in self._followed(spot.parity, spot.receiver, hop.mode):
             pilots = filters.hops[key.sender].pilot_level ** 2 if hop.mode != "silent" else 1
             noise += usual * self._doubt(key, hop.mode) / pilots * squared(filters.precoder(key.sender))

@@ -44,7 +44,8 @@ class Outlook:
         links = [survey.links[Key(parity, receiver, side)] for side in (False, True)]
         previous, sibling = (squared(grid(survey.shape, _COARSE).of(link.response)) for link in links)
         floor = 1 + sum(float(link.leak.mean()) for link in links)
-        return Heard(previous, sibling, floor + survey.distortion * (previous + sibling))
+        later = np.full_like(previous, sum(float((link.leak - link.cleared).mean()) for link in links))
+        return Heard(previous, sibling, floor + survey.distortion * (previous + sibling), later)
 
     @cached_property
     def heard(self) -> list[list[Heard]]:
@@ -62,7 +63,8 @@ class Outlook:
         return math.exp(np.mean([np.log((hop.sibling + TINY) / (hop.previous + TINY)) for hop in hops]) / 2)
 
     def _mode(self, stage: int, kind: str) -> Mode:
-        if kind == "qmf" and max(self._sibling_snrs(stage)) > _INAUDIBLE:
+        has_later = any(self._survey.later(parity, stage) for parity in (0, 1))
+        if kind == "qmf" and (has_later or max(self._sibling_snrs(stage)) > _INAUDIBLE):
             return "passed"
         if kind in ("cof", "dpc") and self.can_lock(stage):
             return "aligned" if kind == "cof" else "known"
@@ -130,18 +132,19 @@ class Outlook:
         survey, hops = self._survey, []
         shaping = 1 if shaped.ratios else math.exp(-_STALE * self._allowance.drift)
         for index, ratio in enumerate((*shaped.ratios, 0j)):
-            receiver = first + index + 1
+            receiver, mode = first + index + 1, modes[first + index]
             previous, sibling = (survey.links[Key(parity, receiver, side)].response for side in (False, True))
             hop = HopPlan(
                 previous=previous,
                 sibling=sibling if receiver <= survey.stages and not survey.schedule.reuse else None,
-                mode=modes[receiver - 1],
+                mode=mode,
                 scale=survey.scales[survey.schedule.listener(receiver, parity)],
-                noise=survey.noise(parity, receiver, with_sibling=modes[receiver - 1] != "silent"),
+                noise=survey.noise(parity, receiver, with_sibling=mode != "silent", is_cancelling=mode == "passed"),
                 ratio=ratio,
                 error_weight=float(shaped.error_weights[index]),
                 power_weight=float(shaped.power_weights[index]),
                 shaping=shaping,
+                later=survey.later(parity, receiver) if mode == "passed" else (),
             )
             hops.append(hop)
         return hops

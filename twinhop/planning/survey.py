@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twinhop.model.air_plan import AirPlan, Response, depth_of
+from twinhop.model.air_plan import AirPlan, Later, Response, depth_of
 from twinhop.model.frame import PILOTS
 from twinhop.model.schedule import Schedule
 from twinhop.modem.basis import basis_of
@@ -33,11 +33,17 @@ class Link(NamedTuple):
     response: Response  # of the air alone
     seen: Response  # with the sender's correction
     leak: Powers  # in each band, the power from those who send when this link's sender does
+    cleared: Powers  # and without the later stages
+    later: tuple[Later, ...]  # those among them that could be cancelled
     levels: tuple[float, ...] = ()  # as seen in the last round
 
     def louder(self, factor: float) -> "Link":
+        """For half duplex, which cancels nothing."""
         response, seen = (with_taps(each, taps_of(each) * math.sqrt(factor)) for each in self[:2])
-        return Link(response, seen, factor * self.leak)
+        return Link(response, seen, factor * self.leak, factor * self.leak, ())
+
+    def left(self, is_cancelling: bool) -> Powers:
+        return self.cleared if is_cancelling else self.leak
 
 
 @lru_cache(maxsize=512)
@@ -69,14 +75,20 @@ class Survey:
         self.corrections: dict[str, Correction] = {}
         powers = {key: self._by_band(link.response) for key, (link, _) in found.items()}
         strong = [key for key in found if powers[key].mean() >= min(_STRONG, max(map(np.mean, powers.values())))]
-        excess = {key: fmean(sounded.floors) - 1 for key, (_, sounded) in found.items()}
+        excess = {key: fmean(sounded.cleared or sounded.floors) - 1 for key, (_, sounded) in found.items()}
         cleanest = min(
             strong, key=lambda key: (excess[key] + 4 / math.sqrt(shape.used.size)) / (powers[key].mean() + TINY)
         )
         self.distortion = max(0, excess[cleanest] / (powers[cleanest].mean() + TINY))
         """A sender's, over its codeword, in one subcarrier at full power. No link can have less."""
         self.links = {
-            key: Link(link.response, link.response, self._leak(np.array(sounded.floors), powers[key]))
+            key: Link(
+                link.response,
+                link.response,
+                self._leak(np.array(sounded.floors), powers[key]),
+                self._leak(np.array(sounded.cleared or sounded.floors), powers[key]),
+                link.later,
+            )
             for key, (link, sounded) in found.items()
         }
         self.rows = {key: row for row, key in enumerate(self.links)}
@@ -112,10 +124,14 @@ class Survey:
         on_grid = grid(self.shape, 1024).of(self.links[key].response)
         return max(0, float(np.log(squared(on_grid) + 1).mean()) - math.log(1 + math.exp(level_of(on_grid))))
 
-    def noise(self, parity: int, receiver: int, with_sibling: bool = True) -> float:
+    def noise(self, parity: int, receiver: int, with_sibling: bool = True, is_cancelling: bool = False) -> float:
         """With the senders at full power."""
         keys = [Key(parity, receiver, False), *[Key(parity, receiver, True)] * with_sibling]
-        return 1 + sum(float(self.links[key].leak.mean()) + self.distortion * self.power(key) for key in keys)
+        leaks = sum(float(self.links[key].left(is_cancelling).mean()) for key in keys)
+        return 1 + leaks + self.distortion * sum(map(self.power, keys))
+
+    def later(self, parity: int, stage: int) -> tuple[Later, ...]:
+        return tuple(each for side in (False, True) for each in self.links[Key(parity, stage, side)].later)
 
     def snr(self, key: Key) -> float:
         return self.power(key) / self.noise(key.parity, key.receiver) + TINY
@@ -161,7 +177,13 @@ class Survey:
                 continue
             correction = self.correction(key.parity, key.sender)
             response = self._without(correction, key.sender, report.response)
-            self.links[key] = Link(response, report.response, self.links[key].leak, report.levels)
+            later = tuple(
+                Later(each.sender, self._without(self.correction(key.parity, each.sender), each.sender, each.response))
+                for each in report.later
+            )
+            self.links[key] = self.links[key]._replace(
+                response=response, seen=report.response, later=later or self.links[key].later, levels=report.levels
+            )
             levels[row] = _last(report.levels, count, levels[row, 0]) - _last(
                 correction.levels[key.is_sibling] if correction else (), count, 0
             )

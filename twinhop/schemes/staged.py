@@ -4,19 +4,20 @@ import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 
 from msgspec import structs
 
 from twinhop.errors import InputError
+from twinhop.model.air_plan import LATER_STAGES
 from twinhop.model.chain import Chain
 from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
 from twinhop.model.samples import Block
 from twinhop.schemes.coded import REST_EVERY, CodedScheme
 from twinhop.schemes.codes_for_route import Details, codes_for_route, costs
 from twinhop.schemes.stages import STAGES, stage_of
-from twinhop.schemes.stages.base import Fitted, Undo
+from twinhop.schemes.stages.base import Fitted, RelayStage, Undo
 from twinhop.schemes.words import Words
 from twinhop.theory.equations import Equation
 from twinhop.theory.mixing import Route
@@ -42,6 +43,7 @@ class StagedScheme(CodedScheme):
         self.kinds = tuple(plans[0].kind for plans in details.stages)
         if unlisted := set(self.kinds) - {*STAGES, *(plan.relays or ())}:  # a radio has vetted only `relays`
             raise InputError(f"the plan's design has a stage {min(unlisted)[:80]!r} that its relays do not list")
+        self._cancelled = {sender for _, sender in self.words.cancelled}
         self._stages = [stage_of(plans[0].kind)(self.words, k, plans) for k, plans in enumerate(details.stages, 1)]
 
     @classmethod
@@ -98,12 +100,31 @@ class StagedScheme(CodedScheme):
         return self.words.transmit(0, origin, point, known)
 
     def relay(self, stage: int, origin: int, heard: Block) -> Block:
-        return self.words.transmit(stage, origin, self._stages[stage - 1].forward(origin, heard))
+        return self._transmit(stage, origin, self._stages[stage - 1].forward(origin, heard))
+
+    def _transmit(self, stage: int, origin: int, point: Block) -> Block:
+        point = self.words.code(stage).pair.canonical(point) if stage in self._cancelled else point
+        return self.words.transmit(stage, origin, point)
+
+    def _keep(self, stage: int, origin: int, point: Block) -> Block:
+        """At the destination: the block that this stage sent, until no earlier stage can have heard it."""
+        sent = self.words.sent
+        sent[stage, origin + stage] = self._transmit(stage, origin, point)
+        for key in [(sender, slot) for sender, slot in sent if slot < origin + sender - LATER_STAGES - 1]:
+            del sent[key]
+        return point
 
     @cached_property
     def _undoing(self) -> list[Undo]:
-        runs = (list(run) for _, run in groupby(reversed(self._stages), type))
-        return [step for run in runs for step in run[0].undoing(run)]
+        """Stages of one kind are undone together, unless the word between them is needed."""
+
+        def run_of(stage: RelayStage) -> tuple[type, int]:
+            return type(stage), sum(each >= stage.number for each in self._cancelled)
+
+        steps: list[Undo] = []
+        for run in (list(run) for _, run in groupby(reversed(self._stages), run_of)):
+            steps += [partial(self._keep, run[0].number)] * (run[0].number in self._cancelled) + run[0].undoing(run)
+        return steps
 
     def receive(self, origin: int, heard: Block) -> bytes:
         destination = len(self._stages) + 1

@@ -1,20 +1,21 @@
 """Dithered lattice words, sent and decoded one hop at a time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from twinhop.kernels import blocks
 from twinhop.kernels.randomness import Stream
 from twinhop.lattice.code import Code, LatticeCode, build
 from twinhop.lattice.nested import Dither
+from twinhop.model.air_plan import cancelled_stages
 from twinhop.model.chain import Chain
 from twinhop.model.plan import Plan
 from twinhop.model.samples import Block, times
 from twinhop.results.hops import Reading
 from twinhop.theory.equations import Equation, equation, norm
 
-SiblingAsHeard = Callable[[int, int, Block, bytes], Block]
-"""From a stage, a slot, the sibling's block, and what the relay passed on with its codeword."""
+AsHeard = Callable[[int, int, Mapping[int, Block], bytes], Block]
+"""From a stage, a slot, the blocks of its sibling and of later stages, and what the relay passed on."""
 
 
 def slot_of(receiver: int, origin: int) -> int:
@@ -30,11 +31,14 @@ class Words:
     ) -> None:
         """On real air, even and odd slots may each have one of `chains`."""
         self._chains = chains or [plan.chain]
-        self.sibling_as_heard: SiblingAsHeard = self._flat_sibling
+        self.as_heard: AsHeard = self._flat_sibling
         self.to_pass_on: Callable[[], bytes] = bytes
         """On real air the modem replaces these two."""
         self.noises: dict[int, tuple[float, bool]] = {}
         """For each hop decoded lately: its noise over the design's, and whether the codeword was suspect."""
+        self.cancelled = cancelled_stages(plan.air)
+        self.sent: dict[tuple[int, int], Block] = {}
+        """At the destination: the last blocks of the later stages that it cancels, by position and slot."""
         self.plan, self.codes, self._amplitudes = plan, codes, amplitudes
         self._reading: Reading | None = None
         self._root_snr = math.sqrt(plan.chain.snr)
@@ -49,8 +53,8 @@ class Words:
             self._built[position] = build(self.codes[position])
         return self._built[position]
 
-    def _flat_sibling(self, stage: int, slot: int, block: Block, passed: bytes) -> Block:
-        return times(block, self.plan.chain.gammas[stage - 1])
+    def _flat_sibling(self, stage: int, slot: int, blocks: Mapping[int, Block], passed: bytes) -> Block:
+        return times(blocks[stage], self.plan.chain.gammas[stage - 1])
 
     def alone(self, receiver: int, origin: int) -> Equation:
         """The estimate of the previous stage's word when no sibling is heard."""

@@ -95,8 +95,16 @@ class RelayStage(ABC):
     def _decode_alone(self, origin: int, heard: Block) -> Block:
         return self._decode(origin, heard, self.words.alone(self.number, origin))
 
-    def _sibling(self, origin: int, point: Block, passed: bytes = b"") -> Block:
-        """What the relay hears along with this origin, if its sibling sends `point`, scaled as it scales the word."""
-        block = self.words.transmit(self.number, origin - 1, point)
-        heard = self.words.sibling_as_heard(self.number, slot_of(self.number, origin), block, passed)
-        return times(heard, self.words.alone(self.number, origin).weight)
+    def _interference(self, origin: int, point: Block | None, passed: bytes = b"") -> Block | None:
+        """What the relay hears along with this origin, scaled as it scales the word; None if nothing is known.
+
+        That is its sibling, if it sends `point`, and those later stages whose blocks the destination has kept.
+        """
+        words, slot = self.words, slot_of(self.number, origin)
+        later = (sender for stage, sender in words.cancelled if stage == self.number)
+        blocks = {sender: words.sent[sender, slot] for sender in later if (sender, slot) in words.sent}
+        if point is not None:
+            blocks[self.number] = words.transmit(self.number, origin - 1, point)
+        if not blocks:
+            return None
+        return times(words.as_heard(self.number, slot, blocks, passed), words.alone(self.number, origin).weight)

@@ -25,7 +25,7 @@ class DirtyPaperStage(RelayStage):
         last, self._last_point = self._last_point, point
         if last is None or self.words.plan.starts_burst(origin):
             return None
-        return self._sibling(origin, last)
+        return self._interference(origin, last)
 
     def forward(self, origin: int, heard: Block) -> Block:
         # Going through the bytes gives the very point that the source holds, not just one of its coset.

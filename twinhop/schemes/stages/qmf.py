@@ -7,6 +7,8 @@ codes 2**-R[k-1] = 1 / (1 + SNR) + 2**-R[k]: the same total rate as the paper's 
 
 A wrong word spoils the word below it at this origin and the next, but never its own successor. So, as in
 compute-and-forward, an error costs at most K + 1 messages.
+
+Later stages send only older words, which the destination also knows. On real air it subtracts them too.
 """
 
 from functools import cached_property
@@ -51,9 +53,10 @@ class QuantiseStage(RelayStage):
     def undo(self, origin: int, point: Block) -> Block:
         words, stage, alone = self.words, self.number, self.words.alone(self.number, origin)
         estimate, passed = self._binner.restore(point, Dither(self._dithers, origin))
-        earlier, self._earlier = self._earlier, self._binner.canonical(point)
-        if earlier is not None and not words.plan.starts_burst(origin):
-            estimate -= self._sibling(origin, earlier, passed)
+        earlier, self._earlier = self._earlier, words.code(stage).pair.canonical(point)
+        sibling = None if words.plan.starts_burst(origin) else earlier
+        if (known := self._interference(origin, sibling, passed)) is not None:
+            estimate -= known
         # This search is no reading of the destination's own hop: it fails whenever any later one has.
         code, error = words.code(stage - 1), alone.error + self._bins.distortion
         decoded = code.demodulate(estimate, 1, [words.dither(stage - 1, origin)], error)
