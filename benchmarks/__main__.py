@@ -30,6 +30,9 @@ NAMES = (
     "real_speed",
     "failover",
     "live_page",
+    "site_search",
+    "site_runs",
+    "site_size",
 )
 
 
@@ -40,6 +43,7 @@ def main() -> None:
     parser.add_argument("--gnuradio-python", default="/usr/bin/python3", help="a Python with gnuradio and zmq")
     parser.add_argument("--figures", type=Path, default=Path("out"), help="the folder for figures (default out)")
     parser.add_argument("--responses", type=Path, help="a CSV file of measured impulse responses")
+    parser.add_argument("--street", type=Path, help="a link table with the places west and east")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {min(unknown)}")

@@ -11,6 +11,8 @@ LONGEST_HOP = 560
 """Samples of delay. A sounding finds no link that is longer."""
 PILOTS, HEADER_SUBCARRIERS = 128, 72
 """Each twice over, since a listener hears two senders."""
+LEAST_HEADER_SNR = 1.0
+"""Of a link's data subcarriers. From here on, nearly every header gets through."""
 MOST_OCCUPIED = 0.94
 SHORTEST_BLOCK = 1024  # below it, the overhead would take more than half of the slot
 

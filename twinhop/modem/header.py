@@ -18,8 +18,6 @@ from twinhop.modem.waveform import HEADER_POWER, qpsk
 FIELDS, FIELD_BITS = 6, 12
 _GOLAY = 0b110001110101  # the generator polynomial of the cyclic (23, 12) code
 _LEAST_MATCH = 0.81  # pure noise gives 0.72, give or take 0.02
-LEAST_SNR = 1.0
-"""Of a link's data subcarriers. From here on, nearly every header gets through."""
 
 
 @cache

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import structs
 
 from twinhop.model.air_plan import LOCKED, HopPlan, Hops, Mode, depth_of, parity_on_path
-from twinhop.modem import header
+from twinhop.model.frame import LEAST_HEADER_SNR
 from twinhop.modem.filters import Filters, groups
 from twinhop.modem.responses import TINY, grid, mean_power, squared
 from twinhop.planning import grouping
@@ -56,7 +56,7 @@ class Outlook:
 
     def can_lock(self, stage: int) -> bool:
         """A sibling that is too weak for the header is also too weak to need aligning."""
-        return min(self._sibling_snrs(stage)) >= header.LEAST_SNR
+        return min(self._sibling_snrs(stage)) >= LEAST_HEADER_SNR
 
     def natural_ratio(self, stage: int) -> float:
         hops = [heard[stage - 1] for heard in self.heard]

@@ -14,14 +14,13 @@ from twinhop.lattice.fitting import loss_a_search
 from twinhop.model import frame
 from twinhop.model.air_plan import LATER_STAGES
 from twinhop.model.schedule import MOST_REUSE
-from twinhop.modem import header
 from twinhop.schemes.coded import REST_EVERY
 from twinhop.site.hearing import Heard, Hearing, Mask
 from twinhop.site.site import Array, Routes
 
 _ALIGNING = 1.5  # what a precoder that aligns two links adds to the error of the weaker one
 _CANCELLING = 1.1  # and what holding the sibling at a known response adds
-_LOCKABLE = 1.3 * header.LEAST_SNR  # both need a sibling whose header gets through
+_LOCKABLE = 1.3 * frame.LEAST_HEADER_SNR  # both need a sibling whose header gets through
 _BACK_OFFS_DB = (0, 3, 6, 10, 15, 20, 30)
 _gap = lru_cache(maxsize=256)(loss_a_search)
 
