@@ -15,6 +15,7 @@ from twinhop.air.real import RealMedium
 from twinhop.engine.simulation import first_design
 from twinhop.engine.transceiver import Transceiver
 from twinhop.kernels import randomness
+from twinhop.model.frame import LEAST_HEADER_SNR
 from twinhop.modem import header, responses
 from twinhop.modem.waveform import waveform
 from twinhop.planning.planner import make_plan
@@ -23,7 +24,7 @@ from twinhop.planning.timeline import Timeline
 SMALL = Scenario(air="real", snr_db=25, stages=2, block=2048, messages=30, target_loss=1e-3)
 
 
-@pytest.mark.parametrize(("snr", "least", "most"), [(header.LEAST_SNR, 0.9, 1), (4, 1, 1), (0, 0, 0)])
+@pytest.mark.parametrize(("snr", "least", "most"), [(LEAST_HEADER_SNR, 0.9, 1), (4, 1, 1), (0, 0, 0)])
 def test_the_header_is_decoded_or_erased_but_hardly_ever_wrong(snr, least, most):
     sent, link = np.random.default_rng(0).integers(4096, size=(300, 6)).tolist(), np.full(72, 1j, np.complex64)
     noisy = [

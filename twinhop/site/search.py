@@ -17,11 +17,13 @@ from twinhop.site.route import MOST_STAGES
 from twinhop.site.site import Array, Routes
 from twinhop.site.ways import Outcome, Way
 
-_CHOICES = {1: 32, 2: 10}  # for each lane's next relay, by the number of lanes
+_CHOICES = {1: 24, 2: 10}  # for each lane's next relay, by the number of lanes
 _FIRST_CHOICES = 40
-_BEAM_TIMES_STAGES, _LEAST_BEAM = 600, 24
-_KEPT, _IMPROVED = 150, 4  # of the whole routes with each number of stages
-_PATIENCE = 4  # further stages that are tried without any gain
+_BEAM_TIMES_STAGES, _LEAST_BEAM = 400, 24
+_CROWDINGS = (1, 10)  # factors on the noise of the hops to come, since their interference is not yet known
+_KEPT, _IMPROVED = 100, 2  # of the whole routes with each number of stages
+_MOST_STEPS, _LEAST_STEP = 30, 1e-4  # in improving one; less than that may be rounding
+_PATIENCE = 3  # further stages that are tried without any gain
 _SPARE = 0.03  # the weight of a route's other hops beside its worst one
 _ROUGHNESS = 0.8  # a route may be so much worse by the rough model, and yet the best
 _VALUES_AT_ONCE = 2_000_000
@@ -74,11 +76,12 @@ class _Search:
         longer = np.concatenate([before[:, :-1], stages, before[:, -1:]], axis=1)
         return np.asarray(longer[_are_distinct(longer) & (longer[:, 1, 0] <= longer[:, 1, -1])])  # a and b are alike
 
-    def _built(self, stages: int) -> Routes:
+    def _built(self, stages: int, crowding: float) -> Routes:
         routes = self._ends
         for further in reversed(range(stages)):
             routes = self._longer(routes, further)
-            onward = self._onward_from(further)[routes[:, -2]].max(axis=1) if further else None
+            alone = self._onward_from(further)[routes[:, -2]].max(axis=1)
+            onward = crowding * alone / (1 + (crowding - 1) * alone) if further else None
             merits = _merits(_outcome(self._rough, routes, onward, stages + 1))
             width = max(_LEAST_BEAM, _BEAM_TIMES_STAGES // stages) if further else _KEPT
             routes = routes[np.argsort(-merits, kind="stable")[:width]]
@@ -96,8 +99,11 @@ class _Search:
         return np.concatenate([route[None], *found])
 
     def _improved(self, way: Way, route: Routes) -> Routes:
-        while best := _merits(_outcome(way, nearby := self._neighbours(route))).argmax():
-            route = nearby[best]
+        for _ in range(_MOST_STEPS):
+            merits = _merits(_outcome(way, nearby := self._neighbours(route)))
+            if merits.max() < merits[0] + _LEAST_STEP:
+                break
+            route = nearby[merits.argmax()]
         return route
 
     def _candidates(self) -> Iterator[tuple[float, Routes]]:
@@ -107,8 +113,9 @@ class _Search:
         for stages in range(lanes - 1, min(MOST_STAGES, self._relays.size // lanes) + 1):
             if self._rough.most(self._onward_from(stages)[source], stages + 1) <= max(0, _ROUGHNESS * best):
                 continue
-            routes = self._built(stages)
-            routes = np.concatenate([[self._improved(self._rough, each) for each in routes[:_IMPROVED]], routes])
+            built = [self._built(stages, crowding) for crowding in _CROWDINGS[: 1 if stages < 2 else None]]
+            improved = [self._improved(self._rough, each) for routes in built for each in routes[:_IMPROVED]]
+            routes = np.concatenate([improved, *built])
             yield (rate := float(_outcome(self._rough, routes).rates.max())), routes
             best, idle = max(best, rate), (idle + 1) * (rate <= best)
             if idle == _PATIENCE:
