@@ -33,6 +33,6 @@ def main(options: Namespace) -> None:
     for name, listed in zip(("pairs", "ordinary routes", "full duplex"), by_way, strict=True):
         shares = [share for share in listed if share is not None]
         print(
-            f"{name}: {len(shares)} sites have a route, and on {sum(each > 0.9999 for each in shares)} it found the best"
+            f"{name}: {len(shares)} sites have a route, and on {sum(each > 0.9999 for each in shares)} it is the best"
         )
         show("  the least share of the best rate", min(shares), least=0.98)

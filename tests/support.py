@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import csv
 import io
 import json
 import os
@@ -30,6 +31,7 @@ BIN = Path(sys.executable).parent
 SCHEMES = ["cof", "cof-p", "df", "af", "qmf", "qmf-n", "dpc"]
 """The paper's."""
 BUILT_IN = [*SCHEMES, "mixed", "hd"]
+NOISE_DBM = -92.101  # kT at 290 K in 30.72 MHz, with a noise figure of 7 dB
 
 
 def slow(*values):
@@ -63,6 +65,20 @@ def rate_between(report, first, last):
 def random_file(path, size):
     path.write_bytes(random.Random(size).randbytes(size))
     return path
+
+
+def write_table(path, heading, rows):
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([heading.split(","), *rows])
+    return path
+
+
+def street(path, stops, snrs_db=None):
+    """A table of bare gains. At 0 dBm, each link has the SNR for how many stops ahead of its sender its listener is."""
+    snrs_db = snrs_db or {1: 25, 0: 20, 2: -5, -1: -10}
+    at = {name: index for index, stop in enumerate(stops) for name in ([stop] if isinstance(stop, str) else stop)}
+    pairs = [(one, other) for one in at for other in at if one != other and at[other] - at[one] in snrs_db]
+    return write_table(path, "sender,listener,gain_db", [(a, b, snrs_db[at[b] - at[a]] + NOISE_DBM) for a, b in pairs])
 
 
 def free_port():

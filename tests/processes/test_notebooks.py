@@ -38,9 +38,9 @@ def executed(notebook, folder):
     return [output for cell in notebook.cells for output in cell.get("outputs", [])]
 
 
-def test_three_notebooks_are_stored_without_outputs():
+def test_four_notebooks_are_stored_without_outputs():
     cells = [cell for file in NOTEBOOKS for cell in nbformat.read(file, 4).cells]
-    assert (len(NOTEBOOKS), [cell for cell in cells if cell.get("outputs") or cell.get("execution_count")]) == (3, [])
+    assert (len(NOTEBOOKS), [cell for cell in cells if cell.get("outputs") or cell.get("execution_count")]) == (4, [])
 
 
 @pytest.mark.slow

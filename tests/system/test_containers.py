@@ -14,7 +14,7 @@ import subprocess
 import aiohttp
 import pytest
 import yaml
-from support import ROOT, free_port, random_file, require, twinhop, until
+from support import ROOT, free_port, random_file, require, street, twinhop, until
 
 import docker
 from twinhop import Report, Scenario, simulate
@@ -122,16 +122,19 @@ async def test_the_ready_file_ends_by_itself_without_root_ports_or_a_key_step(pr
     assert {each.attrs["Config"]["User"] for name, each in containers.items() if name != "orchestrator"} == {"10001"}
 
 
-async def test_real_air_from_a_file_of_responses_carries_a_file_with_the_local_digest(project, tmp_path):
+async def test_a_site_with_odd_names_and_a_file_of_responses_carries_a_file_with_the_local_digest(project, tmp_path):
     (air := tmp_path / "air.csv").write_text(
         "response,delay_ns,real,imag\n1,0,1,0\n1,90,0,0.3\n2,0,1,0\n2,40,-0.2,0.1\n"
     )
-    sent, settings = (
-        random_file(tmp_path / "sent", 400_000),
-        {"air": "real", "multipath": air, "scheme": "auto", "stages": 2, "channels": 2},
-    )
+    route = ["$HOME", ["a, b", "${x}: #'"], ['"q"+1', "--ü"], "<e>"]
+    site = {"links": street(tmp_path / "a $b.csv", route), "route": json.dumps(route), "power_dbm": 0}
+    sent, settings = random_file(tmp_path / "sent", 400_000), site | {"multipath": air, "channels": 2}
     project.write(
-        *(f"--{key}={value}" for key, value in settings.items()), "--send", sent, "--receive", project.out / "got"
+        *(f"--{key.replace('_', '-')}={value}" for key, value in settings.items()),
+        "--send",
+        sent,
+        "--receive",
+        project.out / "got",
     )
     await project.compose("up")
     assert (await project.end())["digest"] == local_digest(sent, tmp_path, **settings)

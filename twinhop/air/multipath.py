@@ -31,6 +31,12 @@ def _scaled(shape: Profile, spread_ns: float) -> tuple[NDArray[np.float64], NDAr
     return spread_ns * np.array([0, *shape.delays]), np.r_[0, 10 ** (np.array(shape.powers_db) / 10)], direct
 
 
+def _band_power(delays_ns: NDArray[np.float64], amplitudes: Amplitudes, sample_rate_hz: float) -> float:
+    band = np.linspace(-0.5, 0.5, 512) * PASSBAND * sample_rate_hz * 1e-9
+    response = np.einsum("fp,p->f", np.exp(-1j * math.tau * np.outer(band, delays_ns)), amplitudes)
+    return float(np.mean(abs(response) ** 2))
+
+
 class Paths:
     gain, flight = 1.0, 0.0
     """On a site: the amplitude of the whole link, and the samples that its first path takes."""
@@ -39,9 +45,7 @@ class Paths:
         further_ns, phase = 1000 * air.timing_us * draws.random(), np.exp(1j * math.tau * draws.random())
         if isinstance(shape, Measured) and not shape.fades:
             delays_ns, self._fixed = np.array(shape.delays_ns), np.array(shape.amplitudes) * phase
-            band = np.linspace(-0.5, 0.5, 512) * PASSBAND * air.sample_rate_hz * 1e-9
-            response = np.einsum("fp,p->f", np.exp(-1j * math.tau * np.outer(band, delays_ns)), self._fixed)
-            self._fixed /= math.sqrt(np.mean(abs(response) ** 2)) + 1e-30
+            self._fixed /= math.sqrt(_band_power(delays_ns, self._fixed, air.sample_rate_hz)) + 1e-30
             self._rays = self._shifts = np.zeros((delays_ns.size, 0))
         else:
             is_file = isinstance(shape, Measured)
@@ -59,6 +63,10 @@ class Paths:
     def amplitudes(self, seconds: float) -> Amplitudes:
         """Of each path. A scattered one is Gaussian, and over many links has Clarke's correlation in time."""
         return np.asarray(self._fixed + (self._rays * np.exp(1j * self._shifts * seconds)).sum(axis=1))
+
+    def band_power(self, sample_rate_hz: float) -> float:
+        """The mean power gain over the band, at the start."""
+        return _band_power(self.delays_ns, self.amplitudes(0), sample_rate_hz)
 
     def taps(self, seconds: float, lag: float = 0) -> Amplitudes:
         """With every path later by `lag` samples, which must not be negative."""

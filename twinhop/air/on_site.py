@@ -1,4 +1,8 @@
-"""Real air on a site. Every radio hears every other, and the two directions of a link may differ."""
+"""Real air on a site. Every radio hears every other, and the two directions of a link may differ.
+
+On still air, a bare gain is the link's mean over the band, whatever multipath it draws. On moving air it is the mean
+over time too.
+"""
 
 import math
 from collections.abc import Hashable
@@ -44,5 +48,6 @@ class SiteMedium(RealMedium):
                 air, link.response if link.paths else bare, randomness.generator(*key)
             )
             paths.flight = (link.delay_ns or 0) * 1e-9 * air.sample_rate_hz
-            paths.gain = math.sqrt(link.snr / self._loudest[positions[sender], positions[listener]])
+            drawn = 1 if link.paths or air.doppler_hz else paths.band_power(air.sample_rate_hz)
+            paths.gain = math.sqrt(link.snr / drawn / self._loudest[positions[sender], positions[listener]])
         return found

@@ -61,11 +61,12 @@ def site_map(plan: SiteFields, site: Site) -> SiteMap | None:
     if (span := np.ptp(ground, axis=0)).max() < 1e-3:
         return None
     scale = float(1 / (span / [_WIDTH - 2 * _EDGE, _MOST_HEIGHT - 2 * _EDGE]).max())
-    corner = [(_WIDTH - scale * span[0]) / 2, _EDGE]
+    width, height = max(round(scale * span[0]) + 2 * _EDGE, _WIDTH // 2), round(scale * span[1]) + 2 * _EDGE
+    corner = [(width - scale * span[0]) / 2, _EDGE]
     names = [name for name, known in zip(site.names.shown, is_known, strict=True) if known]
     placed = ((ground - ground.min(axis=0)) * scale + corner).round(1).tolist()
     points = {name: (x, y) for name, (x, y) in zip(names, placed, strict=True)}
     used = {name for hop in (*plan.hops, *plan.half_duplex_hops) for name in (hop["sender"], hop["listener"])}
-    metres = 10.0 ** math.floor(math.log10(_WIDTH / 3 / scale))
+    metres = 10.0 ** math.floor(math.log10(width / 2 / scale))
     routes = _lines(plan.hops, points), _lines(plan.half_duplex_hops, points)
-    return SiteMap(_WIDTH, round(scale * span[1]) + 2 * _EDGE, _spots(points, used), *routes, metres * scale, metres)
+    return SiteMap(width, height, _spots(points, used), *routes, metres * scale, metres)

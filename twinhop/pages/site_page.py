@@ -27,7 +27,7 @@ def render(plan: SiteFields, hearing: Hearing) -> str:
     site = hearing.site
     return fill(
         "site",
-        title=f"a site, {site_summary.title(plan)}",
+        title=f"The best routes {site_summary.title(plan)}",
         plan=plan,
         answers=site_summary.answers(plan),
         route_in_words=route_in_words,

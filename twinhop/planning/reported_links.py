@@ -53,7 +53,8 @@ def sounded_links(schedule: Schedule, reports: Reports) -> SoundedLinks | None:
     keys = [Key(parity, k, side) for k in range(1, schedule.stages + 2) for parity in (0, 1) for side in (False, True)]
     for key in keys:
         if gone.intersection(_ends(schedule, key)) or (schedule.reuse and (key.is_sibling or path_of(key))):
-            found[key] = LinkReport(key.parity, key.is_sibling, ABSENT, ()), Sounded(0, (1.0,) * BANDS)
+            floors = found[key][1].floors if key in found else (1.0,) * BANDS  # far senders are still heard
+            found[key] = LinkReport(key.parity, key.is_sibling, ABSENT, ()), Sounded(0, floors)
     is_whole = found.keys() == set(keys) and all(fmean(each.floors) > 0.5 for _, each in found.values())
     return found if is_whole else None
 

@@ -83,13 +83,14 @@ def _half_duplex(report: ReportFields) -> Iterator[Rate]:
         "half duplex, same power": report.half_duplex_rate,
         "half duplex, equal energy": report.half_duplex_boosted_rate,
     }
+    planned = "planned on one path of this route" if report.route and not report.reuse else "planned"
     for label, rate in baselines.items():
         if rate == 0:
             yield Rate(label, rate, "no code fits")
         elif rate and report.messages_sent and report.delivered_rate is not None:
-            yield Rate(label, rate, f"planned; this run delivered {report.delivered_rate / rate:.2f} times as much")
+            yield Rate(label, rate, f"{planned}; this run delivered {report.delivered_rate / rate:.2f} times as much")
         elif rate:
-            yield Rate(label, rate, "planned")
+            yield Rate(label, rate, planned)
 
 
 def _planned(report: ReportFields) -> Rate:

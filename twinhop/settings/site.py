@@ -20,7 +20,7 @@ from twinhop.site import antenna, link_file, path_loss, place_file
 from twinhop.site.from_places import site_from
 from twinhop.site.hearing import Radios
 from twinhop.site.names import Names
-from twinhop.site.scatter import POINTS, Scatter
+from twinhop.site.scatter import Scatter
 from twinhop.site.site import Array, Echoes, Site
 
 FILES = {"links": link_file.MOST_BYTES, "places": place_file.MOST_BYTES}
@@ -104,7 +104,7 @@ def load_site(settings: Settings, air: RealAir) -> Site:
 
 def _faded(delays_ns: Array, scattered: Array, direct: float, number: int) -> Echoes:
     draws = randomness.generator("typical multipath", number).standard_normal((scattered.size, 2)).view(complex)[:, 0]
-    amplitudes = np.r_[math.sqrt(direct), draws * np.sqrt(scattered / 2)] / math.sqrt(direct + scattered.sum())
+    amplitudes = np.r_[math.sqrt(direct), draws * np.sqrt(scattered / 2)]
     return Echoes(np.r_[0, delays_ns], amplitudes)
 
 
@@ -123,11 +123,7 @@ def _scatter(air: RealAir) -> Scatter:
     for number in range(_DRAWS):
         measured = found[number % len(found)]
         echoes = Echoes(np.array(measured.delays_ns), np.array(measured.amplitudes))
-        if measured.fades:
-            draws.append(_faded(echoes.delays_ns, abs(echoes.amplitudes) ** 2, 0, number))
-        else:
-            level = echoes.powers(air.sample_rate_hz, POINTS).mean() ** 0.5 + 1e-30
-            draws.append(echoes._replace(amplitudes=echoes.amplitudes / level))
+        draws.append(_faded(echoes.delays_ns, abs(echoes.amplitudes) ** 2, 0, number) if measured.fades else echoes)
     return Scatter.of(draws, air.sample_rate_hz)
 
 

@@ -25,7 +25,7 @@ def _worst_sender(use: Use, hop: int) -> int | None:
     parts = heard.stray[0, hop] * (use.sends[hop] * np.where(use.is_known[hop], heard.left[0, hop], 1))[:, None]
     harms = wanted / (noises + wanted) ** 2
     shares = (parts * harms).mean(axis=1)
-    shares[hop] = (heard.left[0, hop, hop] * wanted * harms).mean()
+    shares[hop] = (heard.left[0, hop, hop] * heard.plain[0, hop] * harms).mean()
     return int(shares.argmax()) if shares.max() > harms.mean() else None
 
 

@@ -34,15 +34,21 @@ class Heard(NamedTuple):
     """On one lane. Hop k is sent from position k."""
 
     wanted: Array  # by route, hop and frequency
+    plain: Array  # the same if its sender spread its power evenly, as it does its distortion
     stray: Array  # by route, hop, sending position and frequency; 0 for the hop's own sender
     left: Array  # by route, hop and sending position: the share of that signal that no receiver can take out
     floor: float  # the factor on all noise
     snrs: Array  # by route and hop, as the table has them
 
+    def scaled(self, factors: Array) -> "Heard":
+        """With the power of each position times its factor."""
+        column = factors[:, None]
+        return self._replace(wanted=self.wanted * column, plain=self.plain * column, stray=self.stray * column)
+
     def noises(self, sends: Mask, is_known: Mask | None = None) -> Array:
         """By route, hop and frequency: all but the hop's own signal, if the known senders are cancelled."""
         shares = sends * (np.float32(1) if is_known is None else np.where(is_known, self.left, np.float32(1)))
-        own = np.einsum("rhh->rh", self.left)[..., None] * self.wanted
+        own = np.einsum("rhh->rh", self.left)[..., None] * self.plain
         return np.asarray(self.floor * (1 + own + np.einsum("...s,...sf->...f", shares, self.stray)))
 
     def errors(self, sends: Mask, is_known: Mask | None = None) -> Array:
@@ -65,8 +71,8 @@ def _shaped(powers: Array) -> Array:
 
 def _pooled(powers: Array) -> Array:
     """At a few points, with the same error from an equaliser in noise alone."""
-    groups = np.sort(powers).reshape(*powers.shape[:-1], _ROUGH_POINTS, -1).astype(float)
-    return np.asarray(np.mean(groups / (1 + groups), axis=-1) / np.mean(1 / (1 + groups), axis=-1), np.float32)
+    groups = np.sort(powers).reshape(*powers.shape[:-1], _ROUGH_POINTS, -1)
+    return np.asarray(np.mean(groups / (1 + groups), axis=-1) / np.mean(1 / (1 + groups), axis=-1))
 
 
 class Hearing:
@@ -76,25 +82,26 @@ class Hearing:
         self._symbol, self._floor = frame.symbol_samples(block), _TRACKING * 10 ** (radios.margin_db / 10)
         snr = radios.snr * self._symbol / frame.used_subcarriers(block)  # no power goes to the guard band
         bare = (snr * site.gains[..., None]).astype(np.float32)
-        self._wanted = bare * radios.scatter.powers.astype(np.float32)
+        self._plain = bare * radios.scatter.powers.astype(np.float32)
         self._stray = np.repeat(bare, POINTS if site.echoes else 1, axis=2)
         self._delays = np.nan_to_num(site.delays_ns * per_ns).astype(np.float32)
         self._left = np.full(site.gains.shape, radios.evm**2 * frame.MOST_OCCUPIED + _HARDWARE, np.float32)
         self._is_bare = np.ones(site.gains.shape, bool)
         for pair, echoes in site.echoes.items():
-            self._wanted[pair] = self._stray[pair] = snr * echoes.powers(radios.sample_rate_hz, POINTS)
+            self._plain[pair] = self._stray[pair] = snr * echoes.powers(radios.sample_rate_hz, POINTS)
             spills = _spill(echoes.delays_ns * per_ns + frame.USUAL_ARRIVAL / 2, self._symbol)
             self._left[pair] += (spills * abs(echoes.amplitudes) ** 2).sum() / site.gains[pair]
             self._is_bare[pair] = False
         self.snrs: Array = self._stray.mean(axis=2) * (radios.snr / snr)
         """By sender and listener."""
-        self._wanted = _shaped(self._wanted)
+        self._wanted = _shaped(self._plain)
         self._wanted[self._delays > frame.LONGEST_HOP] = 0
 
     def rough(self) -> "Hearing":
         """Quicker, since every interferer is taken to be flat."""
         rough = copy.copy(self)
-        rough._wanted, rough._stray = _pooled(self._wanted), self._stray.mean(axis=2, keepdims=True)
+        rough._wanted, rough._plain = _pooled(self._wanted), _pooled(self._plain)
+        rough._stray = self._stray.mean(axis=2, keepdims=True)
         return rough
 
     @property
@@ -104,7 +111,7 @@ class Hearing:
 
     def lone_errors(self) -> Array:
         """By sender and listener, with no other sender on the air."""
-        noises = self._floor * (1 + self._left[..., None] * self._wanted)
+        noises = self._floor * (1 + self._left[..., None] * self._plain)
         return np.asarray(np.mean(noises / (noises + self._wanted), axis=2))
 
     def _lateness(self, routes: Routes) -> Array:
@@ -121,9 +128,9 @@ class Hearing:
         beams = np.broadcast_to(np.float32(1) * self.site.beam_gains(routes, sending, listening), senders.shape)
         own = senders[:, hops, hops], listeners[..., 0]
         fades = np.where(self._is_bare[own], np.float32(self.radios.scatter.worst_of(lanes * hops.size)), 1)
-        wanted = self._wanted[own] * (beams[:, hops, hops] * fades)[..., None]
+        wanted, plain = (each[own] * (beams[:, hops, hops] * fades)[..., None] for each in (self._wanted, self._plain))
         stray = self._stray[senders, listeners] * (beams * (hops != hops[:, None]))[..., None]
         lateness = self._lateness(routes)
         arrivals = self._delays[senders, listeners] + lateness[:, None, :-1] - lateness[:, 1:, None]
         left = self._left[senders, listeners] + _spill(arrivals, self._symbol)
-        return Heard(wanted, stray, left.clip(max=1), self._floor, self.snrs[own] * beams[:, hops, hops])
+        return Heard(wanted, plain, stray, left.clip(max=1), self._floor, self.snrs[own] * beams[:, hops, hops])

@@ -13,12 +13,13 @@ _USUAL_SNR = 100
 
 
 class Scatter(NamedTuple):
-    powers: Array  # the median link's power gains across the band, in rising order
+    powers: Array  # the median link's power gains across the band, in rising order; their mean is about 1
     swing: float  # the standard deviation of a link's level, in nepers
 
     @classmethod
     def of(cls, draws: Sequence[Echoes], sample_rate_hz: float) -> "Scatter":
         powers = np.sort([each.powers(sample_rate_hz, POINTS) for each in draws])
+        powers /= powers.mean(axis=1, keepdims=True) + 1e-30
         levels = np.log(1 / np.mean(1 / (1 + _USUAL_SNR * powers), axis=1) - 1)
         return cls(np.median(powers, axis=0), float(levels.std()))
 

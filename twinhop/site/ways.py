@@ -152,7 +152,7 @@ class Ordinary(Way):
         least = min(2, hops)
         for reuse in [max(least, self._reuse)] if self._reuse else range(least, min(hops, MOST_REUSE) + 1):
             boost = np.float32(max(2, reuse) if self._has_equal_energy else 1)
-            louder = heard._replace(wanted=boost * heard.wanted, stray=boost * heard.stray) if boost > 1 else heard
+            louder = heard.scaled(np.full(built, boost)) if boost > 1 else heard
             errors = _ending_with(louder.errors(self.sends(reuse, built)), None if onward is None else onward / boost)
             found = Outcome(self._carried(errors.max(axis=1), hops, 1 / reuse), errors, np.full(len(routes), reuse))
             best = _better(best, found) if best else found
@@ -187,8 +187,7 @@ class FullDuplex(Way):
 
     @staticmethod
     def backed_off(heard: Heard, back_off_db: float) -> Heard:
-        levels = np.where(np.arange(heard.wanted.shape[1]), np.float32(10 ** (-back_off_db / 10)), 1)[:, None]
-        return heard._replace(wanted=heard.wanted * levels, stray=heard.stray * levels)
+        return heard.scaled(np.where(np.arange(heard.wanted.shape[1]), np.float32(10 ** (-back_off_db / 10)), 1))
 
     def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
         heard, built, best = self.heard(routes), routes.shape[1] - 1, None

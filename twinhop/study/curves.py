@@ -10,7 +10,6 @@ from scipy.special import stdtrit
 
 from twinhop.errors import InputError
 from twinhop.results.intervals import Loss, pooled_loss
-from twinhop.settings import link_budget
 from twinhop.settings.real_air import is_table
 from twinhop.study.grid import AXES, LISTS
 from twinhop.study.journal import Row
@@ -29,6 +28,8 @@ _WORDS = {
     "noise_figure_db": ("noise figure", "dB"),
     "isolation_db": ("isolation", "dB"),
     "extra_loss_db": ("extra loss", "dB"),
+    "beamwidth_deg": ("beamwidth", "degrees"),
+    "reuse": ("slots for each message", ""),
     "block": ("block length", "samples"),
     "margin_db": ("SNR reserve", "dB"),
     "rate": ("forced rate", "bits per sample"),
@@ -55,8 +56,8 @@ _WORDS = {
 
 
 def asked(row: Row, key: str) -> Any:
-    """What the user set; None for what followed from a link budget."""
-    return None if key in link_budget.derived_keys(row) else row.get(f"asked_{key}", row.get(key))
+    """What the user set; None for what followed from a link budget or a site."""
+    return None if key in derived_keys(row) else row.get(f"asked_{key}", row.get(key))
 
 
 def _single(value: Any) -> Any:
@@ -149,7 +150,7 @@ def curves(rows: list[Row], x_key: str | None = None) -> tuple[str, dict[str, Pl
     if (x_key := x_key or _default_x(axes)) not in AXES:
         raise InputError(f"x = {x_key!r}: expected a setting, such as {next(iter(axes), 'snr_db')}")
     keys = [key for key in axes if key not in (x_key, "scheme")]
-    if any(x_key in link_budget.derived_keys(row) for row in rows):  # then x stands for the setting that gave it
+    if any(x_key in derived_keys(row) for row in rows):  # then x stands for the setting that gave it
         causes = [key for key in keys if key in (*link_budget.KEYS, *link_budget.DEFAULTS)]
         keys = [key for key in keys if key != max(causes, key=lambda cause: len(axes[cause]), default=None)]
     if not (series := _grouped(rows, x_key, keys)) and rows:

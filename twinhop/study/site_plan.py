@@ -37,7 +37,12 @@ _FOR_RUNS_ALONE = (
 
 
 class SitePlan(SiteFields, frozen=True, kw_only=True):
-    """What `plan_site` predicts. In a notebook it shows as text."""
+    """What `plan_site` predicts. Printed or in a notebook, it shows as the command's text.
+
+    >>> plan = plan_site("depot", "school", places="examples/corner.csv", power_dbm=10)
+    >>> plan.half_duplex_route, plan.half_duplex_scenario(messages=20).scheme
+    (['depot', 'school'], 'hd')
+    """
 
     def scenario(self, **changes: Any) -> Scenario:
         """The best chain of pairs, under `auto`."""
@@ -178,9 +183,9 @@ def plan_site(source: str | None = None, destination: str | None = None, **setti
 
     With a `route`, that one is judged in place of the best of its kind. Raises InputError if there is no route at all.
 
-    >>> plan = plan_site("depot", "school", places="examples/lane.csv", beamwidth_deg=65, power_dbm=10)
-    >>> plan.rate > plan.half_duplex_rate, plan.scenario(messages=20).air
-    (True, 'real')
+    >>> plan = plan_site("depot", "school", places="examples/corner.csv", power_dbm=10, blocked="depot:school")
+    >>> plan.route
+    ['depot', ['lamp1', 'lamp2'], 'school']
     """
     with np.errstate(under="ignore"):  # whatever the user has set
         return SitePlanner(settings).plan(source, destination)

@@ -1,0 +1,187 @@
+"""Link tables, places and routes, as people and tools write them."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from support import ROOT, street, twinhop, write_table
+
+from twinhop import InputError, Scenario, plan_site
+from twinhop.settings.real_air import RealAir
+from twinhop.settings.scenario_file import to_toml
+from twinhop.settings.site import defaults, load_site
+from twinhop.site.route import read_route
+
+GAINS, PATHS = "sender,listener,gain_db\n", "sender,listener,delay_ns,real,imag\n"
+XYZ = "name,x_m,y_m,z_m\n"
+
+
+def site_of(tmp_path, key, text, encoding="utf-8", **more):
+    (file := tmp_path / "table.csv").write_bytes(text.encode(encoding))
+    settings = {key: file, "power_dbm": 0} | more
+    return load_site(settings | defaults(settings), RealAir(carrier_hz=more.get("carrier_hz", 3.5e9)))
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (GAINS + "West,east,-80.5\nEAST, west ,-90", "utf-8"),
+        ("Survey\r\nTX;RX;Path loss (dB);note\r\nWest;east;80,5;x\r\n\r\neast;west;90;\r\n", "utf-16"),
+        ("from\tto\tS21 [dB]\nWest\teast\t−80.5 dB\neast\twest\t-90\nwest\twest\t3\n", "utf-8-sig"),
+        (PATHS + f"West,east,100,0,{10**-4.025}\nwest,east,-1e9,0,0\neast,west,100,{10**-4.5},0", "utf-8"),
+        ("tx,rx,tau_s,gain_db,phase_deg\nWest,east,1e-7,-80.5,40\neast,west,1e-7,-90,0\neast,west,0,-inf,", "utf-8"),
+    ],
+)
+def test_a_table_gives_the_same_links_however_it_is_written(tmp_path, text, encoding):
+    site = site_of(tmp_path, "links", text, encoding)
+    assert site.names.shown == ["West", "east"]
+    assert site.gains == pytest.approx(np.array([[0, 10**-8.05], [1e-9, 0]]), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "cause"),
+    [
+        ("links", GAINS + "a,b,-80\nb,a,abc", "line 3: gain_db = 'abc': expected a number"),
+        ("links", GAINS + "a,b,", "line 2: gain_db = '': the gain is missing"),
+        ("links", GAINS + "a,b,80", "line 2: .* if these are losses"),
+        ("links", GAINS + "a,b,-80\nA,B,-81", "line 3: this link has a row already"),
+        ("links", GAINS + ",b,-80", "line 2: sender = '': expected the name of a place"),
+        ("links", GAINS, "no link with any power"),
+        ("links", "sender,listener,rssi_dbm\na,b,-70", "no gain in dB"),
+        ("links", "sender,gain_db\na,-70", "no listener"),
+        ("links", "sender,listener,delay,real,imag\na,b,1,1e-4,0", "no delay with a unit"),
+        ("links", "sender,listener,delay_ns,gain_db,phase\na,b,1,-80,0", "no phase with a unit"),
+        ("links", PATHS + "a,b,-5,1e-4,0", "line 2: delay_ns = '-5': expected a delay"),
+        ("links", PATHS + "a,b,5,1e-4", "line 2: the path's amplitude is missing"),
+        ("links", PATHS + "a,b,5,136,-203", "line 2: .* must be absolute"),
+        ("links", GAINS + "".join(f"a,p{n},-80\n" for n in range(200)), "line 201: .* at most 200 places"),
+        ("places", XYZ + "".join(f"p{n},{n},0,6\n" for n in range(201)), "line 202: .* at most 200 places"),
+        ("places", XYZ + "a,0,0,6\nA,9,0,6", "line 3: name = 'A': this place has a row already"),
+        ("places", XYZ + "a,0,0,6\nb,9,,6", "line 3: y_m = '': expected a number"),
+        ("places", XYZ + "a,0,0,6\nb,90,0,6\nc,90,0,6", "'b' and 'c' are 0 m apart"),
+        ("places", XYZ + "a,11.571,48.131,6\nb,11.573,48.132,9", "if x and y are degrees"),
+        ("places", "name,lat,lon\na,95,0\nb,0,0", "line 2: lat = '95': expected a number from -90 to 90"),
+        ("places", "name,lat,lon\na,48,11\nb,11,48", "km apart"),
+        ("places", "name,x_m\na,0\nb,9", "no pair of coordinates"),
+    ],
+    ids=lambda value: value[-24:],
+)
+def test_a_bad_table_is_refused_with_its_line_and_cause(tmp_path, key, text, cause):
+    with pytest.raises(InputError, match=cause):
+        site_of(tmp_path, key, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        (GAINS + "a,b,-80\nb,c,-80\na,c,-99", "in one direction only"),
+        (PATHS + "a,b,3e-7,1e-4,0", "in the heading's unit"),
+        (PATHS + "a,b,300,1e-4,0\n" * 2, "every path twice"),
+        (PATHS + "a,b,300,0.9,0", "must be absolute"),
+    ],
+)
+def test_a_doubtful_table_is_read_with_a_warning(tmp_path, text, remark):
+    (said,) = site_of(tmp_path, "links", text).remarks
+    assert remark in said
+
+
+# Worked by hand from table 7.4.1-1 of TR 38.901, for antennas 10 m and 1.5 m high. At 3.5 GHz the breakpoint is 210 m.
+@pytest.mark.parametrize(
+    ("model", "metres", "ghz", "loss_db"),
+    [
+        ("free-space", 1000, 2.4, 100.05),
+        ("umi-los", 100, 3.5, 85.31),
+        ("umi-los", 500, 3.5, 107.11),
+        ("umi-los", 500, 28, 118.02),
+        ("umi-nlos", 100, 3.5, 104.64),
+        ("umi-nlos", 500, 28, 148.50),
+        ("free-space", 1000, 60, 128.01 + 15),
+    ],
+)
+def test_the_path_loss_is_that_of_the_standard(tmp_path, model, metres, ghz, loss_db):
+    site = site_of(tmp_path, "places", XYZ + f"a,0,0,1.5\nb,0,{metres},10", path_loss=model, carrier_hz=ghz * 1e9)
+    assert -10 * np.log10([site.gains[0, 1], site.gains[1, 0]]) == pytest.approx([loss_db] * 2, abs=0.01)
+    assert site.delays_ns[0, 1] == pytest.approx(math.hypot(metres, 8.5) / 0.299792458)
+
+
+def test_a_blocked_pair_loses_its_line_of_sight_or_in_a_table_its_link(tmp_path):
+    text, blocked = XYZ + "a,0,0,1.5\nb,0,100,10\nc,100,0,10", (("B", "a"),)
+    site = site_of(tmp_path, "places", text, path_loss="umi-los", blocked=blocked)
+    assert -10 * np.log10(site.gains[0, 1:]) == pytest.approx([104.64, 85.31], abs=0.01)
+    assert not site_of(tmp_path, "links", GAINS + "a,b,-80\nb,a,-80", blocked=blocked).gains.any()
+
+
+def test_degrees_become_the_metres_of_wgs_84(tmp_path):
+    site = site_of(
+        tmp_path, "places", "Name,Lat,Lng,Height (ft)\na,45,179.995,20\nb,45.01,179.995,20\nc,45,-179.995,20"
+    )
+    assert site.metres == pytest.approx(np.array([[0, 0, 6.1], [0, 1111.3, 6.1], [788.5, 0, 6.1]]), abs=0.1)
+
+
+def test_a_radio_sends_towards_the_next_stage_and_listens_towards_the_previous(tmp_path):
+    places = write_table(tmp_path / "p.csv", "name,x,y", [("a", 0, 0), ("b", 100, 0), ("c", 100, 100)])
+    plain = Scenario(places=places, route="a,b,c", power_dbm=0)
+    aimed = plain.replace(beamwidth_deg=65).on_site.snrs()
+    gains_db = {ends: 10 * math.log10(aimed[ends] / snr) for ends, snr in plain.on_site.snrs().items()}
+    aside = 2 * (8 - 12 * (45 / 65) ** 2)
+    assert gains_db == pytest.approx(
+        {("source", "relay1a"): 16, ("relay1a", "destination"): 16, ("source", "destination"): aside}, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("typed", ["1, 2+3, 4", "1,2:3,4", '["1", [2, "3"], 4]', (1, np.array([2, 3]), "4")])
+def test_a_route_may_be_text_json_or_a_list(typed):
+    assert read_route(typed) == ("1", ("2", "3"), "4")
+
+
+@pytest.fixture
+def site(tmp_path):
+    route = ["w", ["a", "b"], ["c", "d"], "e"]
+    return {"links": street(tmp_path / "links.csv", route), "route": route, "power_dbm": 0}
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"route": "w,a+bb,e"}, "route: the site has no place 'bb'; did you mean 'b'?"),
+        ({"route": "w,e"}, "no link from 'w' to 'e'"),
+        ({"route": "w,a+b,c,e"}, "either every stage is a pair"),
+        ({"route": "w,a+b+c,e"}, "a pair has two places"),
+        ({"route": "w,a,A,e"}, "on the route twice"),
+        ({"route": "a+b,e"}, "begins and ends with a single place"),
+        ({"route": None}, "needs a route"),
+        ({"links": None}, "needs links"),
+        ({"power_dbm": None}, "needs power_dbm"),
+        ({"power_dbm": 80}, "at most 100 dB"),
+        ({"air": "ideal"}, "runs on real air"),
+        ({"snr_db": 20}, "snr_db follows from the site"),
+        ({"stages": 3}, "stages follows from the site"),
+        ({"leakage": 0.1}, "leakage cannot go with a site"),
+        ({"antenna_gain_dbi": 5}, "goes with places alone"),
+        ({"blocked": "a:x"}, "blocked: the site has no place 'x'"),
+        ({"reuse": 3}, "reuse goes with an ordinary route"),
+        ({"route": "w,a,c,e", "reuse": 1}, "cannot listen while it sends"),
+        ({"route": "w,a,c,e", "scheme": "cof"}, "takes the scheme hd"),
+        ({"route": "w,a,c,e", "jam": "relay1b:5"}, "give relay1a to relay2a"),
+        ({"events": "slot=5 link=source:destination gain_db=-3"}, "there is no link"),
+    ],
+)
+def test_settings_that_do_not_fit_a_site_are_refused_by_name(site, changes, cause):
+    with pytest.raises(InputError, match=re.escape(cause)):
+        Scenario(**site | changes)
+
+
+def test_a_route_replaces_a_chain_and_a_saved_scenario_gives_it_back(site, tmp_path):
+    scenario = Scenario(scheme="qmf", gains=[1, 0.5], back_leakage=0.1).replace(**site)
+    assert (scenario.stages, scenario.air, scenario.snr_db) == (2, "real", pytest.approx(25, abs=0.01))
+    assert np.abs(scenario.gammas) == pytest.approx([10**-0.25] * 2, rel=1e-4)
+    (file := tmp_path / "saved.toml").write_text(to_toml(scenario.settings()))
+    assert Scenario.load(file) == scenario
+    assert Scenario(**site).scheme == "auto"
+    assert "use twinhop site" in twinhop("rates", file).err
+
+
+def test_places_beside_links_change_no_figure(site):
+    places = ROOT / "examples/corner.csv"
+    assert plan_site(**site, places=places).hops == plan_site(**site).hops
