@@ -26,7 +26,7 @@ def site_of(tmp_path, key, text, encoding="utf-8", **more):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        (GAINS + "West,east,-80.5\nEAST, west ,-90", "utf-8"),
+        (GAINS + "West,east,-80.5\nEAST., west ,-90", "utf-8"),
         ("Survey\r\nTX;RX;Path loss (dB);note\r\nWest;east;80,5;x\r\n\r\neast;west;90;\r\n", "utf-16"),
         ("from\tto\tS21 [dB]\nWest\teast\t−80.5 dB\neast\twest\t-90\nwest\twest\t3\n", "utf-8-sig"),
         (PATHS + f"West,east,100,0,{10**-4.025}\nwest,east,-1e9,0,0\neast,west,100,{10**-4.5},0", "utf-8"),
@@ -76,6 +76,7 @@ def test_a_bad_table_is_refused_with_its_line_and_cause(tmp_path, key, text, cau
     ("text", "remark"),
     [
         (GAINS + "a,b,-80\nb,c,-80\na,c,-99", "in one direction only"),
+        (GAINS + "1-12,post 1,-80\nPost_1,11-2,-80", "has both 'post 1' and 'Post_1'"),
         (PATHS + "a,b,3e-7,1e-4,0", "in the heading's unit"),
         (PATHS + "a,b,300,1e-4,0\n" * 2, "every path twice"),
         (PATHS + "a,b,300,0.9,0", "must be absolute"),

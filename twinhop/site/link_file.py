@@ -96,7 +96,9 @@ def _entries(table: Table, names: Names) -> dict[tuple[int, int], list[_Entry]]:
     return found
 
 
-def _remarks(table: Table, links: dict[tuple[int, int], list[_Entry]]) -> Iterator[str]:
+def _remarks(table: Table, names: Names, links: dict[tuple[int, int], list[_Entry]]) -> Iterator[str]:
+    if twins := names.twins():
+        yield f"has both {twins[0]!r} and {twins[1]!r}, which are taken as two places"
     if len(links) > 2 and not any(pair[::-1] in links for pair in links):
         yield "has each link in one direction only, so the other is silent; a pair of relays needs both"
     paths = [entry for entries in links.values() for entry in entries if entry.is_path]
@@ -123,4 +125,4 @@ def parse_links(file: File) -> Site:
         gains[pair], delays_ns[pair] = np.sum(abs(amplitudes) ** 2), delays.min()
         if entries[0].is_path:
             echoes[pair] = Echoes(delays - delays.min(), amplitudes.astype(complex))
-    return Site(names, gains, delays_ns, echoes, remarks=tuple(_remarks(table, links)))
+    return Site(names, gains, delays_ns, echoes, remarks=tuple(_remarks(table, names, links)))

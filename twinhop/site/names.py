@@ -1,7 +1,9 @@
-"""The names of places. Letter case and spacing do not tell two apart, and the first spelling is the one shown."""
+"""The names of places. Letter case, extra spaces and a final full stop do not count. The first spelling is shown."""
 
 import difflib
+import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -22,10 +24,10 @@ def clean(name: str) -> str:
 @lru_cache(maxsize=4 * MOST_PLACES)
 def key(name: str) -> str:
     """
-    >>> key("Post  3 ") == key("POST 3")
+    >>> key("Post  3 ") == key("POST 3.")
     True
     """
-    return unicodedata.normalize("NFKC", " ".join(name.split()).casefold())
+    return unicodedata.normalize("NFKC", " ".join(name.split()).casefold()).removesuffix(".")
 
 
 class Names:
@@ -49,6 +51,13 @@ class Names:
             self.shown.append(clean(name))
             self._numbers[key(name)] = len(self._numbers)
         return self._numbers[key(name)]
+
+    def twins(self) -> list[str]:
+        """Some names that differ only in spaces and marks, if there are any."""
+        by_letters = defaultdict[str, list[str]](list)
+        for name in self.shown:
+            by_letters[re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", key(name))].append(name)
+        return next((names for names in by_letters.values() if names[1:]), [])
 
     def number(self, name: str, asker: str) -> int:
         """`asker` is the setting that names it."""

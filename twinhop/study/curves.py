@@ -10,6 +10,8 @@ from scipy.special import stdtrit
 
 from twinhop.errors import InputError
 from twinhop.results.intervals import Loss, pooled_loss
+from twinhop.settings import link_budget
+from twinhop.settings.overrides import derived_keys
 from twinhop.settings.real_air import is_table
 from twinhop.study.grid import AXES, LISTS
 from twinhop.study.journal import Row
