@@ -12,6 +12,7 @@ from twinhop.settings.overrides import overridden
 from twinhop.settings.scenario import COMMAND_KEYS, SETTINGS, Scenario, read_settings
 from twinhop.settings.scenario_file import SWEEP
 from twinhop.settings.values import read_setting
+from twinhop.site.route import read_pairs
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ def add_scenario(parser: argparse.ArgumentParser, without: Collection[str] = ())
                 dest=key,
                 metavar=field.metadata["metavar"],
                 help=field.metadata["help"] + default,
-                action="append" if key in ("jam", "events") else "store",
+                action="append" if key in ("jam", "events", "blocked") else "store",
             )
 
 
@@ -63,6 +64,8 @@ def watch_port(arguments: argparse.Namespace, default: int) -> int | None:
 
 def flags(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {key: value for key in (*SETTINGS, *COMMAND_KEYS) if (value := getattr(arguments, key, None)) is not None}
+    if "blocked" in given:
+        given["blocked"] = [pair for text in given["blocked"] for pair in read_setting("blocked", read_pairs, text)]
     return given | ({"jam": ",".join(given["jam"])} if "jam" in given else {})
 
 

@@ -221,3 +221,9 @@ def test_a_link_that_improves_gets_a_plan_that_wastes_less():
 
     timeline = played(SMALL.replace(messages=220, evm=0), improve).timeline
     assert timeline.latest.rate > timeline.first_carrying.rate + 0.6
+
+
+@pytest.mark.slow
+def test_joint_decoding_has_room_for_the_phase_errors_of_its_lock():
+    report = simulate(Scenario(air="real", snr_db=25, stages=1, scheme="df", messages=200))
+    assert ("joint decoding" in report.note, report.messages_lost <= 1) == (True, True)

@@ -16,6 +16,7 @@ from twinhop.model.air_plan import PATHS, AirPlan, cancelled_stages, parity_on_p
 from twinhop.model.chain import Chain
 from twinhop.model.plan import Design, Goal
 from twinhop.modem.passing import passing
+from twinhop.planning.allowance import JOINT, UNKNOWN_KIND
 from twinhop.planning.layout import Layout, Outlook, with_gains
 from twinhop.planning.offers import Brief, Offer, own_design
 from twinhop.schemes.codes_for_route import ideal_rate
@@ -46,15 +47,16 @@ class AirOffers:
             yield self._staged(name, outlook.searched(kinds, loss_a_search(goal, chain.stages + 1)))
         if searches and "df" not in (forced or ()):  # only joint decoding needs a flat chain, to choose its own phase
             return
+        kind = JOINT if searches else UNKNOWN_KIND
         described = [gamma / gain for gain, gamma in zip(chain.gains, chain.gammas, strict=False)]
         if not self._brief.on_paper:
-            yield self._flat(name, outlook.aligned(described))
+            yield self._flat(name, outlook.aligned(described, kind))
         if name in schemes.BUILT_IN or self._brief.on_paper:
             natural = [
                 ratio and cmath.rect(outlook.natural_ratio(k), cmath.phase(ratio))
                 for k, ratio in enumerate(described, 1)
             ]
-            yield self._flat(name, outlook.aligned(natural))
+            yield self._flat(name, outlook.aligned(natural, kind))
 
     def half_duplex(self) -> Offer:
         """Over the path whose worst hop is the better."""

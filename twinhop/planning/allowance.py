@@ -19,8 +19,9 @@ from twinhop.planning.reported_links import Key
 from twinhop.planning.survey import PILOT_NOISE, Survey, cascade
 from twinhop.schemes.coded import REST_EVERY
 
-HALF_DUPLEX, UNKNOWN_KIND = "hd", "any"
-"""Besides the stages' own kinds. The second is for a scheme whose errors may last until a rest."""
+HALF_DUPLEX, UNKNOWN_KIND, JOINT = "hd", "any", "joint"
+"""Besides the stages' own kinds. The second is for a scheme whose errors may last until a rest, and the third for
+one that decodes both of a relay's senders."""
 _SLACK = 0.05  # the extra noise that a planned code survives in most slots
 _PATIENCE = 0.1  # with a running plan's phase errors, whose estimate wanders
 _SPARE = 1.5  # a fade may be so much likelier, since only the worst hop is planned tightly, and for its worst slot
@@ -120,6 +121,8 @@ class Allowance:
         deviations = NormalDist().inv_cdf(1 - self._chance(spot.receiver, spot.kind) / 8)
         usual = self.usual(spot, error)
         mismatched = usual + spot.share * ((deviations**2 - 1) * self._phase_variance(spot) + self._forecast.jitter)
+        if spot.kind == JOINT:  # its equations do not match the gains, and a phase error adds to that in amplitude
+            mismatched += 2 * deviations * math.sqrt(spot.share * self._phase_variance(spot) * usual)
         smeared = usual + self._survey.smear * deviations**2 / 3
         expected = min(usual, self.usual(spot, faded))
         return max(

@@ -13,7 +13,7 @@ from twinhop.model.frame import LEAST_HEADER_SNR
 from twinhop.modem.filters import Filters, groups
 from twinhop.modem.responses import TINY, grid, mean_power, squared
 from twinhop.planning import grouping
-from twinhop.planning.allowance import HALF_DUPLEX, UNKNOWN_KIND, Spot
+from twinhop.planning.allowance import HALF_DUPLEX, Spot
 from twinhop.planning.grouping import Grouping, Heard, Option, Shaped
 from twinhop.planning.hop_errors import HopErrors
 from twinhop.planning.reported_links import Key
@@ -87,12 +87,12 @@ class Outlook:
         ]
         return self._layout(grouping.best_grouping(self.heard, options, self._rough_error, loss))
 
-    def aligned(self, ratios: Sequence[complex]) -> Layout:
+    def aligned(self, ratios: Sequence[complex], kind: str) -> Layout:
         """For any scheme: every sibling that can be locked arrives at its ratio, in both parities."""
         modes: list[Mode] = [
             "aligned" if ratio and self.can_lock(k) else "ignored" for k, ratio in enumerate(ratios, 1)
         ]
-        return self._layout(grouping.fixed_grouping(self.heard, modes, ratios), UNKNOWN_KIND)
+        return self._layout(grouping.fixed_grouping(self.heard, modes, ratios), kind)
 
     def alone(self) -> Layout:
         """For half duplex, where no sibling sends a codeword."""

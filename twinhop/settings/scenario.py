@@ -1,8 +1,7 @@
-"""A scenario: everything that decides a run. Flags, file keys and limits all come from its fields."""
+"""A scenario: everything that decides a run, checked, and with what follows from it filled in."""
 
 import dataclasses
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,56 +11,25 @@ from twinhop.errors import InputError
 from twinhop.model import frame
 from twinhop.model.chain import MOST_SNR_DB, Chain
 from twinhop.model.events import Event
-from twinhop.model.schedule import MOST_REUSE, SOURCE, Schedule
+from twinhop.model.schedule import SOURCE, Schedule
 from twinhop.model.shards import Shards
-from twinhop.schemes.stages import STAGES
-from twinhop.settings import link_budget, migrations, names, scenario_file, site, values
+from twinhop.settings import link_budget, migrations, scenario_file, site, values
 from twinhop.settings import real_air as air_settings
-from twinhop.settings.events import EXAMPLE, check_events, read_events, relays_in_words
-from twinhop.settings.links import DEFAULT_STAGES, count_stages, implied_stages, make_chain
+from twinhop.settings.events import check_events, relays_in_words
+from twinhop.settings.keys import DEFAULT_MESSAGES, MOST_STAGES, Keys, is_given
+from twinhop.settings.links import count_stages, implied_stages, make_chain
 from twinhop.settings.overrides import derived_keys, only_real, overridden
 from twinhop.settings.real_air import RealAir
 from twinhop.settings.site_air import OnSite, on_site
 from twinhop.settings.units import unit_slips
 from twinhop.settings.values import read_setting
 from twinhop.site import route as routes
-from twinhop.site.path_loss import MODELS
 
-MOST_STAGES = 128
 MOST_STAGES_ON_REAL_AIR = 32  # the radios wait while each plan is made, and a plan must fit in one frame
-MOST_GAMMA = 100
-DEFAULT_MESSAGES = 100
-_DISTANCE = values.real(0.01, 1e9, "m")
-_LOSSES = values.one_or_several(values.real(0, 400, "dB"))
-
-
-class _Unset(float):
-    """A default, told apart from the same number given."""
-
-
-class _UnsetText(str):
-    """Likewise."""
-
-
-def _jam(value: Any) -> str:
-    if isinstance(value, tuple | list) and len(value) == 2:
-        value = f"{value[0]}:{value[1]}"
-    match = re.fullmatch(r"(\w+)\s*:\s*0*([1-9][0-9]{0,11})", values.text(value).lower())
-    if not match:
-        raise ValueError("expected NODE:SLOT, such as relay1a:5, with slots counted from 1")
-    return f"{match[1]}:{match[2]}"
-
-
-def _setting(default: Any, read: values.Reader[Any], metavar: str, meaning: str, **options: Any) -> Any:
-    return dataclasses.field(default=default, metadata={"read": read, "metavar": metavar, "help": meaning}, **options)
-
-
-def _real_air(key: str, read: values.Reader[Any], metavar: str, meaning: str) -> Any:
-    return _setting(None, read, metavar, f"on real air: {meaning} (default {air_settings.DEFAULTS[key]})")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
+class Scenario(Keys):
     """Values may be given as text. Anything wrong raises InputError, naming the key.
 
     >>> scenario = Scenario(scheme="CoF", snr_db="20 dB", gammas=[1, "0.5+0.5j"])
@@ -69,179 +37,8 @@ class Scenario:
     ('cof', 20.0, 2)
     """
 
-    scheme: str = _setting(
-        _UnsetText("cof"), names.scheme, "NAME", f"{', '.join(schemes.BUILT_IN)}, auto, or module:Class"
-    )
-    relays: tuple[str, ...] | None = _setting(
-        None,
-        names.relays,
-        "LIST",
-        f"with mixed, force each stage's relaying method: {', '.join(STAGES)} or module:Class",
-    )
-    stages: int = _setting(
-        None,
-        values.whole(1, MOST_STAGES),
-        "K",
-        f"relay stages, 1 to {MOST_STAGES} (default {DEFAULT_STAGES})",
-    )
-    snr_db: float = _setting(
-        _Unset(20), values.real(-10, MOST_SNR_DB, "dB"), "X", "SNR of a hop of gain 1 at full power, in dB"
-    )
-    gamma: float | None = _setting(
-        None,
-        values.amplitude(0, MOST_GAMMA),
-        "G",
-        "amplitude of the interference between a stage's two relays (default 1)",
-    )
-    gammas: tuple[complex, ...] | None = _setting(
-        None, values.several(values.gain(0, MOST_GAMMA)), "LIST", "instead of gamma: K complex amplitudes"
-    )
-    gains: tuple[complex, ...] | None = _setting(
-        None,
-        values.several(values.gain(0.001, 100)),
-        "LIST",
-        "K + 1 complex amplitudes, one per hop (default all 1)",
-    )
-    distance_m: float | None = _setting(
-        None, _DISTANCE, "X", "instead of snr_db: every hop's length, for a link budget"
-    )
-    distances_m: tuple[float, ...] | None = _setting(
-        None, values.several(_DISTANCE), "LIST", "or K + 1 lengths, one per hop"
-    )
-    power_dbm: float | None = _setting(
-        None, values.real(-100, 100, "dBm"), "X", "with distances or a site: each radio's power limit"
-    )
-    antenna_gain_dbi: float | None = _setting(
-        None,
-        values.real(-50, 80, "dBi"),
-        "X",
-        "with distances or places: of each antenna (default 0, or by beamwidth_deg)",
-    )
-    noise_figure_db: float | None = _setting(
-        None, values.real(0, 100, "dB"), "X", "with distances or a site: of each receiver (default 7)"
-    )
-    isolation_db: float | tuple[float, ...] | None = _setting(
-        None,
-        _LOSSES,
-        "X",
-        "with distances, instead of gamma: the loss between a stage's two relays; or K such values",
-    )
-    extra_loss_db: float | tuple[float, ...] | None = _setting(
-        None, _LOSSES, "X", "with distances: each hop's loss beyond that of free space; or K + 1 such values"
-    )
-    links: Path | None = _setting(None, values.path, "FILE", "a site, as a table of the gains or paths between places")
-    places: Path | None = _setting(
-        None, values.path, "FILE", "a site, as a table of coordinates; beside links, its map"
-    )
-    path_loss: str | None = _setting(
-        None, values.choice(*MODELS), "NAME", f"with places alone: {', '.join(MODELS)} (default {MODELS[0]})"
-    )
-    blocked: tuple[tuple[str, str], ...] | None = _setting(
-        None, routes.read_pairs, "A:B,...", "on a site: pairs of places with no line of sight"
-    )
-    beamwidth_deg: float | None = _setting(
-        None,
-        values.real(1, 360, "deg"),
-        "X",
-        "with places alone: of the antennas, which aim along the route",
-    )
-    route: routes.Route | None = _setting(
-        None, routes.read_route, "LIST", f"across a site, such as {routes.EXAMPLE}; without pairs, an ordinary route"
-    )
-    reuse: int | None = _setting(
-        None, values.whole(1, MOST_REUSE), "R", "on an ordinary route: send in one slot of R (default: the best)"
-    )
-    cancellation_db: float | None = _setting(
-        None,
-        values.real(0, 400, "dB"),
-        "X",
-        f"for twinhop site: how much of its own signal a full-duplex relay removes (default {site.CANCELLATION_DB:g})",
-    )
-    block: int = _setting(
-        16384, values.power_of_two(256, 65536), "N", "codeword length in samples: a power of two, 256 to 65536"
-    )
-    effort: str = _setting(
-        "fast", values.choice("fast", "best"), "fast|best", "decoder effort: best carries more and takes longer"
-    )
-    target_loss: float = _setting(
-        0.01, values.real(1e-6, 0.5, "%"), "P", "choose codes that lose less than this share of messages"
-    )
-    margin_db: float = _setting(0.0, values.real(0, 60, "dB"), "X", "SNR reserve: choose codes for this much less SNR")
-    rate: float | None = _setting(None, values.real(1e-4, 21), "R", "force the payload rate, in bits per sample")
-    messages: int | None = _setting(
-        None, values.whole(1, 10**9), "N", f"send N random messages, once each (default {DEFAULT_MESSAGES})"
-    )
-    errors: int | None = _setting(None, values.whole(1, 10**9), "N", "stop sending messages once N are lost")
-    send: Path | None = _setting(None, values.path, "FILE", "carry this file, resending what is lost")
-    receive: Path | None = _setting(None, values.path, "FILE", "where the file appears, once whole and verified")
-    seed: int = _setting(0, values.whole(0, 2**63 - 1), "S", "fixes every random draw")
-    jam: tuple[str, ...] = _setting(
-        (), values.several(_jam, ordered=False), "NODE:SLOT", "drown that radio in noise in that slot; repeatable"
-    )
-    events: tuple[dict[str, Any], ...] = _setting(
-        (), read_events, "EVENT", f'a change in a slot, such as "{EXAMPLE}"; repeatable', hash=False
-    )
-    gain_error_db: float = _setting(0.0, values.real(0, 20, "dB"), "X", "standard deviation of each link's gain error")
-    phase_error_deg: float = _setting(
-        0.0, values.real(0, 180, "deg"), "X", "standard deviation of each link's phase error"
-    )
-    fading: float = _setting(
-        0.0, values.real(0, 1, "%"), "F", "Rician block fading: the share of each link's power that fades"
-    )
-    leakage: float = _setting(0.0, values.real(0, 1), "A", "amplitude of interference from two stages back")
-    back_leakage: float = _setting(0.0, values.real(0, 1), "A", "amplitude of interference from the next stage")
-    air: str = _setting(
-        _UnsetText("ideal"),
-        values.choice("ideal", "real"),
-        "ideal|real",
-        "the channel model: real adds multipath, oscillators and a modem",
-    )
-    carrier_hz: float | None = _setting(
-        None, values.frequency(1e3, 1e12), "F", "on real air or with distances: the carrier (default 3.5e9)"
-    )
-    multipath: str | None = _real_air(
-        "multipath", air_settings.read_multipath, "NAME", "none, tdl-a to tdl-e, or a file of impulse responses"
-    )
-    delay_spread_ns: float | None = _real_air(
-        "delay_spread_ns", values.real(0, 1e6, "ns"), "X", "RMS delay spread of a TDL profile"
-    )
-    doppler_hz: float | None = _real_air("doppler_hz", values.frequency(0, 1e4), "F", "the highest Doppler shift")
-    speed_kmh: float | None = _setting(None, values.real(0, 1e4, "km/h"), "X", "on real air, instead of doppler_hz")
-    timing_us: float | None = _real_air("timing_us", values.real(0, 1e4, "us"), "X", "the most extra delay of a link")
-    offset_ppm: float | None = _real_air(
-        "offset_ppm", values.real(0, 1e3, "ppm"), "X", "the largest error of a radio's crystal"
-    )
-    wander_ppb: float | None = _real_air(
-        "wander_ppb", values.real(0, 1e3, "ppb"), "X", "each crystal's random walk in frequency, after 1 s"
-    )
-    phase_jump_deg: float | None = _real_air(
-        "phase_jump_deg", values.real(0, 180, "deg"), "X", "a new phase error for each radio and slot"
-    )
-    receiver_gain_db: float | None = _real_air(
-        "receiver_gain_db", values.real(0, 60, "dB"), "X", "each receiver's unknown gain lies within plus or minus this"
-    )
-    turnaround_us: float | None = _real_air(
-        "turnaround_us", values.real(0, 1e5, "us"), "X", "silence in every slot, to turn between sending and listening"
-    )
-    phase_walk_deg: float | None = _real_air(
-        "phase_walk_deg", values.real(0, 30, "deg"), "X", "phase noise, as the deviation after 1 ms"
-    )
-    evm: float | None = _real_air(
-        "evm", values.real(0, 0.25, "%"), "A", "each transmitter's distortion, as an amplitude"
-    )
-    sample_rate_hz: float | None = _setting(
-        None, values.frequency(1, 1e12), "F", "samples per second (on real air or with distances, default 30.72e6)"
-    )
-    timeout: float = _setting(30.0, values.real(1, 86400, "s"), "S", "seconds of silence before a process is lost")
-    absent_after: float | None = _setting(
-        None, values.real(1, 86400, "s"), "S", "seconds of silence after which a relay's process counts as switched off"
-    )
-    pace: float | None = _setting(None, values.real(0.1, 1e6), "N", "play at most N slots a second")
-    channels: int = _setting(1, values.whole(1, MOST_STAGES), "N", "share the channel emulation among N processes")
-    record: Path | None = _setting(None, values.path, "DIR", "keep SigMF recordings of every radio here")
-
     def __post_init__(self) -> None:
-        given = {key for key, value in vars(self).items() if not isinstance(value, _Unset | _UnsetText | None)}
+        given = {key for key, value in vars(self).items() if is_given(value)}
         for key, field in SETTINGS.items():
             value = getattr(self, key) if key in given else field.default
             self._set(key, None if value is None else read_setting(key, field.metadata["read"], value))

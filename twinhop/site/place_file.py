@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from twinhop import tables
 from twinhop.errors import InputError
 from twinhop.host.text import File
-from twinhop.site.names import MOST_PLACES, Names
+from twinhop.site.names import Names
 from twinhop.tables import Column, Row, Table
 
-MOST_BYTES = 1 << 20
+MOST_BYTES, _MOST_ROWS = 1 << 20, 1 << 20
 _FARTHEST_M, _HIGHEST_M = 1e8, 1e5  # a map grid's coordinates reach 1e7
 _LENGTH = {"m": 1, "metres": 1, "meters": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048, "": 1}
 _ANGLE = {"deg": 1, "degrees": 1, "": 1, "rad": math.degrees(1)}
@@ -71,7 +71,7 @@ def _ground(table: Table) -> NDArray[np.float64]:
 
 
 def parse_places(file: File) -> Places:
-    table, names = tables.parse(file.path, file.data, _COLUMNS, _WANTED, MOST_PLACES + 2), Names()
+    table, names = tables.parse(file.path, file.data, _COLUMNS, _WANTED, _MOST_ROWS), Names()
     if not table.has(_NAME):
         raise table.lacks("name", _WANTED)
     if not table.has(_HEIGHT) and any(map(_HEIGHT.is_named, table.others)):

@@ -11,10 +11,11 @@ from twinhop.errors import InputError
 from twinhop.kernels import randomness
 from twinhop.schemes.stages import stage_of
 from twinhop.settings import values
+from twinhop.settings.keys import MOST_GAMMA
 from twinhop.settings.overrides import overridden
 from twinhop.settings.ranges import MOST_POINTS, read_values
 from twinhop.settings.real_air import is_table
-from twinhop.settings.scenario import MOST_GAMMA, SETTINGS, Scenario
+from twinhop.settings.scenario import SETTINGS, Scenario
 from twinhop.settings.scenario_file import unknown_key
 from twinhop.settings.slips import warn_of_slips
 from twinhop.settings.values import read_setting
