@@ -136,9 +136,13 @@ class Survey:
     def snr(self, key: Key) -> float:
         return self.power(key) / self.noise(key.parity, key.receiver) + TINY
 
+    def pilot_noise(self, key: Key) -> float:
+        """On this link's pilots, at most. The leaks that share them send pilots too, which are louder than data."""
+        return self.noise(key.parity, key.receiver) + (PILOT_POWER - 1) * float(self.links[key].leak.mean())
+
     def _level_noise(self, key: Key) -> float:
         """The variance of its level from one slot's gain alone."""
-        return 2 * PILOT_NOISE / self.snr(key)
+        return 2 * PILOT_NOISE / (self.power(key) / self.pilot_noise(key) + TINY)
 
     def _shape_noises(self) -> Powers:
         """For each link, the variance of its level from the errors of its slowest loops, which notches magnify."""
@@ -148,7 +152,7 @@ class Survey:
             sensitivity = (
                 np.mean(snrs / (1 + snrs) ** 4) / (np.mean(1 / (1 + snrs)) * np.mean(snrs / (1 + snrs)) + TINY) ** 2
             )
-            found.append(2 * _SLOW_LOOPS * PILOT_NOISE * self.noise(*key[:2]) * sensitivity)
+            found.append(2 * _SLOW_LOOPS * PILOT_NOISE * self.pilot_noise(key) * sensitivity)
         return np.array(found)
 
     def louder(self, factor: float) -> "Survey":

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from twinhop.model.plan import Plan
 from twinhop.modem.reports import LinkReport
-from twinhop.modem.waveform import PILOT_POWER
 from twinhop.planning.reported_links import Key, path_of
 from twinhop.planning.survey import PILOT_NOISE, Survey
 
@@ -84,9 +83,8 @@ class Lookout:
         for key, link in links.items():
             is_busy = plan.design.rest_every != 2 or path_of(key) == plan.air.path
             is_busy &= plan.air.reuse % 2 == 0  # or those who share its slot may not share its pilots
-            most = survey.noise(key.parity, key.receiver)
+            most = survey.pilot_noise(key)
             least = survey.noise(key.parity, key.receiver, with_sibling=False, is_cancelling=True)
-            most += (PILOT_POWER - 1) * float(survey.links[key].leak.mean())  # a leak's pilots are louder than its data
             low, high = _NOISE_FALL * (1 + _LASTING * (least - 1) * is_busy), _NOISE_RISE * most
             narrowing = _HYSTERESIS if key in self._odd_noise else 1
             if not low * narrowing < link.noise < high / narrowing:
