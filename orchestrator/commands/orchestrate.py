@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 async def _coordinate(run: PreparedRun, network: access.Access) -> None:
     coordinator = Coordinator(run, network)
-    radios = 2 * run.scenario.stages + 2
+    radios = len(run.scenario.schedule.positions)
     channels = f"{run.scenario.channels} channels" if run.scenario.channels > 1 else "the channel"
     print(f"twinhop: waiting for {channels} and {radios} radios at {network.broker}", file=sys.stderr)
     await coordinator.run()

@@ -127,7 +127,7 @@ class Hearing:
         senders, listeners = places[:, sending], places[:, listening]
         beams = np.broadcast_to(np.float32(1) * self.site.beam_gains(routes, sending, listening), senders.shape)
         own = senders[:, hops, hops], listeners[..., 0]
-        fades = np.where(self._is_bare[own], np.float32(self.radios.scatter.worst_of(lanes * hops.size)), 1)
+        fades = np.where(self._is_bare[own], np.float32(self.radios.scatter.worst_of(lanes)), 1)
         wanted, plain = (each[own] * (beams[:, hops, hops] * fades)[..., None] for each in (self._wanted, self._plain))
         stray = self._stray[senders, listeners] * (beams * (hops != hops[:, None]))[..., None]
         lateness = self._lateness(routes)

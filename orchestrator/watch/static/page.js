@@ -50,7 +50,7 @@ function show(status) {
   latest = status;
   const isWaiting = status.waiting_for.length > 0;
   say("state", isWaiting ? `waiting for ${status.waiting_for.join(", ")}` : status.state, isWaiting);
-  setText(byId("run"), `run ${status.run_id}, ${status.stages} stage${status.stages > 1 ? "s" : ""} of ${status.air} air`);
+  setText(byId("run"), `run ${status.run_id}, ${status.stages} stage${status.stages === 1 ? "" : "s"} of ${status.air} air`);
   setText(byId("rate"), figure(status.delivered_rate, 2));
   setText(byId("half-duplex"), figure(status.half_duplex_rate, 2));
   setText(byId("slot"), `${status.slot}`);
