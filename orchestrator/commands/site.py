@@ -11,7 +11,6 @@ from twinhop.host import outputs
 from twinhop.host.files import prepare_folder, write_whole
 from twinhop.pages.site_page import render
 from twinhop.settings import site, values
-from twinhop.settings.real_air import is_file
 from twinhop.settings.scenario import SETTINGS
 from twinhop.settings.scenario_file import to_toml
 from twinhop.settings.values import read_setting
@@ -30,8 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _files(settings: dict[str, Any]) -> dict[str, Path]:
-    keys = [*site.FILES, *["multipath"] * is_file(settings.get("multipath", "none"))]
-    return {key: read_setting(key, values.path, settings[key]) for key in keys if key in settings}
+    return {key: read_setting(key, values.path, file) for key, file in site.files_of(settings).items()}
 
 
 def _check_outputs(arguments: argparse.Namespace, out: Path | None, settings: dict[str, Any]) -> None:

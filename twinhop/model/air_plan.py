@@ -14,6 +14,7 @@ ignored: it counts as noise.
 silent:  it sends no codewords, or there is none.
 """
 LOCKED = ("aligned", "known")
+MOST_STAGES_ON_REAL_AIR = 32  # the radios wait while each plan is made, and a plan must fit in one frame
 LATER_STAGES = 4
 """Behind a relay that passes its responses on, the destination also cancels up to so many stages after it."""
 

@@ -167,14 +167,11 @@ class AirPlanner:
     def _lock_factor(self, model: HopErrors) -> float:
         """What speaks against a lock just now."""
         survey = model.survey
-        return (
-            max(
-                self._lessons.factor(stage, True, "locked") * (1 + 10 * wobble * survey.snr(Key(0, stage, False)))
-                for stage, wobble in survey.wobbles.items()
-            )
-            if survey.wobbles
-            else 1
+        factors = (
+            self._lessons.factor(stage, True, "locked") * (1 + 10 * wobble * survey.snr(Key(0, stage, False)))
+            for stage, wobble in survey.wobbles.items()
         )
+        return max(factors, default=1)
 
     def _plan(self, outlook: Outlook, earlier: AirPlan, first_slot: int, until: int) -> tuple[Plan, tuple[str, ...]]:
         """With its stages' kinds."""

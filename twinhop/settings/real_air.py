@@ -14,7 +14,7 @@ from twinhop.settings.response_file import Responses, parse_responses, read_resp
 from twinhop.settings.response_trim import MOST_PATHS, count_paths, fitted
 
 LIGHT_KMH = 299_792_458 * 3.6
-_SHORT_RESPONSE = 80  # samples; in one that is no longer, nothing is taken for a sounder's noise
+_SHORT_RESPONSE = frame.LONGEST_ECHO  # in one that is no longer, nothing is taken for a sounder's noise
 _MOST_DELAY_US, _MOST_DELAY = 20, 8192  # and in samples
 _MOST_TURNS_A_SLOT = 16  # of a path's phase by Doppler; the time to emulate a slot grows with it
 _MOST_OFFSET = 0.005  # of the sample rate; beyond it, a signal leaves the band that the radios' filters pass

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 from twinhop.settings.response_file import Measured, Responses
 
 MOST_PATHS = 6000  # in all; they must fit in one frame to the channel
-_NEGLIGIBLE = 1e-5  # of a response's power
+NEGLIGIBLE = 1e-5  # of a response's power
 _LEAST_NOISE_TAPS = 32
 _FALSE_ALARM = 1e-4  # the chance that some tap of the noise passes for an echo
 _LEAST_PEAK_OVER_NOISE = 100
 _MOST_TILT = 2  # between the early and the late half of a floor; echoes die away, and noise does not
 
 
-def _above_negligible(powers: NDArray[np.float64]) -> NDArray[np.bool_]:
+def above_negligible(powers: NDArray[np.floating], share: float = NEGLIGIBLE) -> NDArray[np.bool_]:
     order, kept = np.argsort(powers, kind="stable"), np.empty(powers.size, bool)
-    kept[order] = powers[order].cumsum() > _NEGLIGIBLE * powers.sum()
+    kept[order] = powers[order].cumsum() > share * powers.sum()
     return kept
 
 
@@ -38,7 +38,7 @@ def _trimmed(response: Measured) -> tuple[Measured, float]:
     order = np.argsort(response.delays_ns, kind="stable")
     delays, amplitudes = np.array(response.delays_ns)[order], np.array(response.amplitudes)[order]
     powers = (abs(amplitudes) / abs(amplitudes).max()) ** 2
-    kept = _above_negligible(powers) & (response.fades or _above_noise(powers))
+    kept = above_negligible(powers) & (response.fades or _above_noise(powers))
     paths = list(zip(delays[kept].tolist(), amplitudes[kept].tolist(), strict=True))
     return Measured.of(paths, response.fades), float(powers[~kept].sum() / powers.sum())
 

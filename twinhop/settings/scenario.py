@@ -9,6 +9,7 @@ from typing import Any
 from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.model import frame
+from twinhop.model.air_plan import MOST_STAGES_ON_REAL_AIR
 from twinhop.model.chain import MOST_SNR_DB, Chain
 from twinhop.model.events import Event
 from twinhop.model.schedule import SOURCE, Schedule
@@ -24,8 +25,6 @@ from twinhop.settings.site_air import OnSite, on_site
 from twinhop.settings.units import unit_slips
 from twinhop.settings.values import read_setting
 from twinhop.site import route as routes
-
-MOST_STAGES_ON_REAL_AIR = 32  # the radios wait while each plan is made, and a plan must fit in one frame
 
 
 @dataclass(frozen=True, kw_only=True)

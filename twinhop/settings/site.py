@@ -15,7 +15,7 @@ from twinhop.kernels import randomness
 from twinhop.model.plan import Goal
 from twinhop.settings import link_budget, values
 from twinhop.settings.profiles import PROFILES
-from twinhop.settings.real_air import RealAir, measured_responses
+from twinhop.settings.real_air import RealAir, is_file, measured_responses
 from twinhop.site import antenna, link_file, path_loss, place_file
 from twinhop.site.from_places import site_from
 from twinhop.site.hearing import Radios
@@ -37,6 +37,12 @@ Settings = Mapping[str, Any]
 
 def is_given(settings: Settings) -> bool:
     return any(settings.get(key) is not None for key in (*FILES, "route"))
+
+
+def files_of(settings: Settings) -> dict[str, str]:
+    """The tables that a run reads, by their keys."""
+    keys = [*["multipath"] * is_file(settings.get("multipath", "none")), *FILES]
+    return {key: str(settings[key]) for key in keys if settings.get(key)}
 
 
 def defaults(settings: Settings) -> dict[str, Any]:

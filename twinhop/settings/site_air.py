@@ -17,6 +17,7 @@ from twinhop.settings import real_air
 from twinhop.settings.link_budget import rounded
 from twinhop.settings.real_air import RealAir
 from twinhop.settings.response_file import Measured
+from twinhop.settings.response_trim import NEGLIGIBLE, above_negligible
 from twinhop.settings.site import Settings, load_site, site_radios
 from twinhop.site import names
 from twinhop.site.hearing import Hearing, Radios
@@ -27,7 +28,7 @@ from twinhop.site.ways import Ordinary
 LOUDEST_DB = 100  # over the noise; beyond it, the samples' rounding would pass that noise
 MOST_PATHS = 25_000  # they must fit in one frame to the channel
 _FAINTEST = 1e-4  # over the noise; a weaker link is left out, unless it is a hop
-_NEGLIGIBLE, _INAUDIBLE = 1e-5, 1e-3  # of a link's power, and of the noise: its weakest paths up to either are left out
+_INAUDIBLE = 1e-3  # over the noise; a link's weakest paths are left out until they add up to this
 _POINTS = 512
 _PATH = np.dtype([("delay_ns", "<f4"), ("amplitude", "<c8")])
 
@@ -78,9 +79,7 @@ class OnSite(NamedTuple):
 def _audible(echoes: Echoes, snr: float) -> tuple[float, bytes]:
     """The delay of the first path that matters, and those paths."""
     powers = abs(echoes.amplitudes) ** 2
-    order = np.argsort(powers, kind="stable")
-    least = min(0.1, max(_NEGLIGIBLE, _INAUDIBLE / snr)) * powers.sum()
-    kept = np.sort(order[powers[order].cumsum() > least])
+    kept = np.flatnonzero(above_negligible(powers, min(0.1, max(NEGLIGIBLE, _INAUDIBLE / snr))))
     paths, first = np.empty(kept.size, _PATH), float(echoes.delays_ns[kept].min())
     paths["delay_ns"], paths["amplitude"] = (
         echoes.delays_ns[kept] - first,

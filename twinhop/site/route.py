@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from twinhop.model.air_plan import MOST_STAGES_ON_REAL_AIR
 from twinhop.model.schedule import DESTINATION, SOURCE
 from twinhop.site import names
 from twinhop.site.names import Names
@@ -15,7 +16,6 @@ from twinhop.site.site import Routes
 
 Pair = tuple[str, str]
 Route = tuple[str | Pair, ...]
-MOST_STAGES = 32
 EXAMPLE = "west,post2+post3,east"
 _MOST_CHARACTERS = 1 << 20
 
@@ -73,8 +73,8 @@ def read_route(value: Any) -> Route:
         raise ValueError(f"a route begins and ends with a single place, as in {EXAMPLE}")
     if len({type(stop) for stop in route[1:-1]}) > 1:
         raise ValueError("either every stage is a pair, or none is")
-    if len(route) - 2 > MOST_STAGES:
-        raise ValueError(f"a route has at most {MOST_STAGES} stages")
+    if len(route) - 2 > MOST_STAGES_ON_REAL_AIR:
+        raise ValueError(f"a route has at most {MOST_STAGES_ON_REAL_AIR} stages")
     keys = [names.key(name) for name in radios_of(route).values()]
     if twice := [name for name in radios_of(route).values() if keys.count(names.key(name)) > 1]:
         raise ValueError(f"{twice[0]!r} is on the route twice")

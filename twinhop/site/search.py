@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.site.route import MOST_STAGES
+from twinhop.model.air_plan import MOST_STAGES_ON_REAL_AIR
 from twinhop.site.site import Array, Routes
 from twinhop.site.ways import Outcome, Way
 
@@ -110,7 +110,7 @@ class _Search:
         """For each number of stages that is worth trying: the best rate by the rough model, and the best routes."""
         source, lanes = self._ends[0, 0, 0], self._way.lanes
         best, idle = -math.inf, 0
-        for stages in range(lanes - 1, min(MOST_STAGES, self._relays.size // lanes) + 1):
+        for stages in range(lanes - 1, min(MOST_STAGES_ON_REAL_AIR, self._relays.size // lanes) + 1):
             if self._rough.most(self._onward_from(stages)[source], stages + 1) <= max(0, _ROUGHNESS * best):
                 continue
             built = [self._built(stages, crowding) for crowding in _CROWDINGS[: 1 if stages < 2 else None]]

@@ -19,8 +19,8 @@ from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.host.text import read_bytes
 from twinhop.settings import site
-from twinhop.settings.real_air import is_file
 from twinhop.settings.response_file import MOST_BYTES
+from twinhop.settings.site import files_of
 from twinhop.study import own_code
 
 Point = dict[str, Any]
@@ -29,12 +29,6 @@ _ONE_AT_A_TIME = threading.RLock()  # the threads of a Dask worker share its mod
 
 def _names(point: Point) -> list[str]:
     return schemes.own_names(point.get("scheme", schemes.AUTO), point.get("relays"))
-
-
-def files_of(point: Point) -> dict[str, str]:
-    """By their settings."""
-    keys = [*["multipath"] * is_file(point.get("multipath", "none")), *site.FILES]
-    return {key: str(point[key]) for key in keys if point.get(key)}
 
 
 def _pickled(name: str) -> bytes:

@@ -21,10 +21,11 @@ from twinhop.host import faults
 from twinhop.results.report import FORMAT
 from twinhop.settings import values
 from twinhop.settings.scenario import Scenario
+from twinhop.settings.site import files_of
 from twinhop.settings.values import read_setting
 from twinhop.study import cluster
 from twinhop.study.grid import ONLY_FOR_PROCESSES
-from twinhop.study.inputs import Inputs, files_of
+from twinhop.study.inputs import Inputs
 from twinhop.study.journal import Journal, Row
 from twinhop.study.tables import NOT_SCALAR
 from twinhop.version import VERSION

@@ -13,8 +13,8 @@ from twinhop.host import typed_json
 from twinhop.model import frame
 from twinhop.results import site_summary
 from twinhop.results.site_fields import FORMAT, SiteFields, SiteHop, Stops
+from twinhop.settings import real_air, values
 from twinhop.settings import site as site_settings
-from twinhop.settings import values
 from twinhop.settings.overrides import overridden
 from twinhop.settings.scenario import SETTINGS, Scenario
 from twinhop.settings.scenario_file import unknown_key
@@ -101,7 +101,7 @@ class SitePlanner:
         self.hearing = Hearing(site, site_settings.site_radios(vars(radios) | settings, air))
         for remark in (*unit_slips(settings).values(), *site.remarks):
             log.warning("%s", remark)
-        if ignored := [key for key in _FOR_RUNS_ALONE if (settings.get(key) or 0) > (getattr(type(air)(), key, 0))]:
+        if ignored := [key for key in _FOR_RUNS_ALONE if (settings.get(key) or 0) > real_air.DEFAULTS.get(key, 0)]:
             log.warning("the prediction is for still air and good clocks, so only a run shows what %s does", ignored[0])
 
     def _ends(self, source: Any, destination: Any) -> tuple[int, int]:
