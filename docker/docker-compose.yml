@@ -1,7 +1,7 @@
 # Written by `twinhop compose`.
 services:
   broker:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - python
@@ -21,7 +21,7 @@ services:
       context: ..
       dockerfile: docker/Dockerfile
   orchestrator:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - python
@@ -68,7 +68,7 @@ services:
     depends_on:
     - broker
   channel:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-channel
@@ -87,7 +87,7 @@ services:
     depends_on:
     - broker
   source:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-node
@@ -105,7 +105,7 @@ services:
     depends_on:
     - broker
   relay1a:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-node
@@ -123,7 +123,7 @@ services:
     depends_on:
     - broker
   relay1b:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-node
@@ -141,7 +141,7 @@ services:
     depends_on:
     - broker
   relay2a:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-node
@@ -159,7 +159,7 @@ services:
     depends_on:
     - broker
   relay2b:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-node
@@ -177,7 +177,7 @@ services:
     depends_on:
     - broker
   relay3a:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-node
@@ -195,7 +195,7 @@ services:
     depends_on:
     - broker
   relay3b:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-node
@@ -213,7 +213,7 @@ services:
     depends_on:
     - broker
   destination:
-    image: twinhop:0.3.0
+    image: twinhop:0.4.0
     init: true
     command:
     - twinhop-node

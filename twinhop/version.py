@@ -1,5 +1,5 @@
 """The release. It fixes the codes, so every process of a run that uses them must have the same one."""
 
-VERSION = "0.3.0"
-EARLIER = ("0.1.0", "0.2.0")
+VERSION = "0.4.0"
+EARLIER = ("0.1.0", "0.2.0", "0.3.0")
 """The releases before it that speak the same protocol."""

@@ -7,14 +7,14 @@ import pytest
 import sigmf
 from support import ROOT
 
-from twinhop import InputError, Report, Scenario, Study, simulate
+from twinhop import InputError, Report, Scenario, SitePlan, Study, simulate
 from twinhop.study import journal
 from twinhop.study.tables import RESULT_COLUMNS
 
-FIRST, SECOND = ROOT / "tests/stored/format1", ROOT / "tests/stored/format1-0.2.0"
+FIRST, SECOND, THIRD = (ROOT / "tests/stored" / name for name in ("format1", "format1-0.2.0", "format1-0.3.0"))
 
 
-@pytest.fixture(params=[FIRST, SECOND], ids=["0.1.0", "0.2.0"])
+@pytest.fixture(params=[FIRST, SECOND, THIRD], ids=["0.1.0", "0.2.0", "0.3.0"])
 def stored(request):
     return request.param
 
@@ -26,7 +26,8 @@ def entries(folder):
 def test_a_report_opens_whole(stored):
     report, written = Report.load(stored / "report.json"), json.loads((stored / "report.json").read_text())
     assert report.to_dict().items() >= written.items()
-    assert (report.delivered_rate, f"{report.goodput:.3f} bits" in report._repr_html_()) == (None, True)
+    assert report.delivered_rate == written.get("delivered_rate")
+    assert f"{report.delivered_rate or report.goodput:.3f} bits" in report._repr_html_()
 
 
 def test_a_scenario_opens_whole():
@@ -36,6 +37,23 @@ def test_a_scenario_opens_whole():
     budget = {"distances_m": [150, 200, 180], "power_dbm": 20, "isolation_db": 88, "margin_db": 0.5}
     expected = Scenario(air="real", scheme="mixed", relays="cof,qmf", block=1024, messages=3, seed=3, **budget)
     assert Scenario.load(SECOND / "scenario.toml").settings().items() >= expected.settings().items()
+
+
+def test_a_run_on_a_site_and_the_scenario_of_a_plan_open_whole(tmp_path):
+    links, text = THIRD / "links.csv", (THIRD / "scenario.toml").read_text()
+    (tmp_path / "scenario.toml").write_text(text.replace("/srv/street", str(THIRD)))
+    planned = Scenario(links=links, route="west,post1+post2,east", power_dbm=0, block=1024)
+    assert Scenario.load(THIRD / "best.toml") == planned
+    run = planned.replace(messages=3, seed=3, events="slot=5 link=source:relay1a gain_db=-1")
+    assert Scenario.load(tmp_path / "scenario.toml") == run
+
+
+def test_a_sites_plan_opens_whole():
+    written = json.loads((THIRD / "site.json").read_text())
+    plan = SitePlan(**written)
+    assert plan.to_dict().items() >= written.items()
+    assert str(plan).endswith(written["verdict"])
+    assert plan.scenario(links=THIRD / "links.csv") == Scenario.load(THIRD / "best.toml")
 
 
 def test_a_saved_run_whose_stages_did_not_follow_its_distances_still_gives_that_run(caplog):
@@ -59,7 +77,8 @@ def test_a_sweeps_results_open_whole_and_can_be_drawn(stored, tmp_path, file):
     for row, entry in zip(study.rows, entries(stored), strict=True):
         assert row.items() >= (entry["row"] | {"slots_per_second": row["slots_per_second"]}).items()
     (ran,) = (row for row in study.rows if row["status"] == "ok")
-    assert any((ran["sustained_rate"] or ran["goodput"]) in line.get_ydata() for line in study.plot().axes[0].lines)
+    rate = ran["delivered_rate"] or ran["sustained_rate"] or ran["goodput"]
+    assert any(rate in line.get_ydata() for line in study.plot().axes[0].lines)
     assert "refused" in study._repr_html_()
 
 
