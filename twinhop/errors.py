@@ -1,6 +1,8 @@
 """The ways a run can go wrong, and the exit status of each."""
 
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
@@ -14,6 +16,15 @@ def exit_on_windows() -> None:
         raise SystemExit(FAILED)
 
 
+def with_notes(refusal: str, notes: Iterable[str]) -> str:
+    """The true cause of a refusal may be something that would otherwise have drawn only a warning.
+
+    >>> with_notes("no rate is left", ["carrier_hz = 3.5 is read in Hz"])
+    'no rate is left. Note that carrier_hz = 3.5 is read in Hz'
+    """
+    return ". ".join([refusal, *(f"Note that {note}" for note in notes)])
+
+
 class InputError(ValueError):
     """The request is wrong or impossible. Nothing was started.
 
@@ -22,6 +33,16 @@ class InputError(ValueError):
     Traceback (most recent call last):
     twinhop.errors.InputError: block = 1000: expected a power of two from 256 to 65536
     """
+
+
+@contextmanager
+def noting(notes: Iterable[str]) -> Iterator[None]:
+    """Any refusal in here is given `with_notes`."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (with_notes(str(error), notes),)
+        raise
 
 
 class RunError(RuntimeError):

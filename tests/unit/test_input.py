@@ -20,6 +20,11 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text, ending, enco
     assert Scenario.load(file) == Scenario(scheme="cof-p", snr_db=20, gammas=[1, 0.5 + 0.5j], jam=["relay1a:5"])
 
 
+def test_a_file_that_notepad_saved_as_ansi_is_read(tmp_path):
+    (file := tmp_path / "s.toml").write_bytes('phase_error_deg = "3°"\r\n'.encode("cp1252"))
+    assert Scenario.load(file).phase_error_deg == 3
+
+
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
@@ -35,7 +40,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text, ending, enco
         (b"seed = " + b"9" * 400, "seed"),
         (b"format = 2", "needs a newer Twinhop"),
         (b"[chain]\nstages = 2", "the only section"),
-        (b"\n# 30\xb0", "line 2: not UTF-8"),
+        (b"\n# \x81\x8d\xff", "save it as UTF-8"),
         (b"gains = [1, 1]\nstages = 2", "2 stages need 3"),
         (b"gamma = 1\ngammas = [1]", "not both"),
         (b"gammas = [nan]", "gammas"),

@@ -4,7 +4,9 @@ import cmath
 import gzip
 import io
 import math
+import struct
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -14,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from twinhop import InputError
+from twinhop.host.text import as_text
 from twinhop.settings.real_air import RealAir, measured_responses
 from twinhop.settings.response_file import Measured
 from twinhop.tables.numbers import Numbers
@@ -62,7 +65,10 @@ SAVED = {
     "two files in one": FILE.replace("yard", "# the second day\nresponse,delay_ns,real,imag\nyard"),
     "Markdown": "".join(f"| {line.replace(',', ' | ')} |\n" for line in FILE.replace("\nh", "\n-,-,-,-\nh", 1).split()),
     "empty paths": FILE + "hall,-1e9,0,0\nhall,0,0,0\nyard,9000,0,-0\nyard,nan,NaN,\nyard,inf,0,0",
-    "a total": FILE + "Total,120,3.002,-1.5",
+    "a comment that names the columns": "# response delay_ns real imag name\n" + FILE,
+    "a title with our words": "Link budget, power levels\n" + FILE + "#checked on 12, 13\n",
+    "three decimals after commas": "response;delay_ns;real;imag;version\nhall;10;3,000;0;1.5\nhall;110;0;-1,500;1.5\n"
+    "yard;0;0,002;0;1.5",
     "padding": FILE.replace("hall", "hall\0\u200b", 1),
     "pandas": FRAME.to_csv,
     "pandas in German": lambda path: FRAME.to_csv(path, sep=";", decimal=","),
@@ -85,6 +91,48 @@ ARRAYS = {
     "struct.mat": lambda path: scipy.io.savemat(path, {"cir": {"delay_ns": DELAYS, "a": TAPS}}, do_compression=True),
     "old.mat": lambda path: scipy.io.savemat(path, {"delay_ns": DELAYS, "h": TAPS}, format="4"),
 }
+
+
+def octave(**variables):
+    """As Octave 7.3 saves them."""
+    blocks = (f"# name: {name}\n# type: {text}\n\n\n" for name, text in variables.items())
+    return "# Created by Octave 7.3.0\n" + "".join(blocks)
+
+
+def matlab_element(kind, data):
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def with_a_matlab_string(path, **variables):
+    """An object has the class 17, no shape, three names, and a reference into the file's subsystem."""
+    scipy.io.savemat(path, variables)
+    flags, shape = matlab_element(6, struct.pack("<II", 13, 0)), matlab_element(5, struct.pack("<ii", 1, 1))
+    reference = matlab_element(14, flags + shape + matlab_element(1, b"") + matlab_element(6, bytes(4)))
+    names = b"".join(matlab_element(1, name) for name in (b"note", b"MCOS", b"string"))
+    with path.open("ab") as file:
+        file.write(matlab_element(14, matlab_element(6, struct.pack("<II", 17, 0)) + names + reference))
+
+
+TAPS_IN_OCTAVE = "complex matrix\n# rows: 2\n# columns: 1\n (3,0)\n (-0,-1.5)"
+HALL_IN_OCTAVE = "sq_string\n# elements: 1\n# length: 4\nhall"
+ARRAYS |= {
+    "noted.mat": lambda path: with_a_matlab_string(path, delay_ns=DELAYS, h=TAPS),
+    "octave.mat": octave(delay_ns="matrix\n# rows: 1\n# columns: 2\n 10 110", h=TAPS_IN_OCTAVE, name=HALL_IN_OCTAVE),
+    "range.txt": octave(
+        delay_ns="double_range\n# base, limit, increment\n10 150 100", h=TAPS_IN_OCTAVE, fs="scalar\n1"
+    ),
+    "structure.txt": octave(
+        cir="scalar struct\n# ndims: 2\n 1 1\n# length: 3",
+        delay_ns="int32 matrix\n# ndims: 2\n 2 1\n 10\n 110",
+        h=TAPS_IN_OCTAVE,
+        name="cell\n# rows: 1\n# columns: 2" + f"\n# name: <cell-element>\n# type: {HALL_IN_OCTAVE}\n" * 2,
+    ),
+}
+
+
+def test_a_refusal_names_the_matlab_objects_that_were_passed_over(read):
+    with pytest.raises(InputError, match="Note that it holds a MATLAB string"):
+        read(lambda path: with_a_matlab_string(path, fs=1e9), "h.mat")
 
 
 @pytest.mark.parametrize("name", ARRAYS)
@@ -125,7 +173,10 @@ def workbook(path):
         ("delay_ns,real,imag\n0,1,0\n0,1,0", "no name that tells its responses apart"),
         (FILE.replace("real", "real,Real"), "the column real twice"),
         (FILE + "yard,1,0,5,2", "line 5: expected 4 values, not 5; between commas"),
-        ("response;delay_ns;real;imag\na;1,250;1;0", "line 2: delay_ns = '1,250'.*decimals or thousands"),
+        ("response\tdelay_ns\treal\timag\na\t1,250\t1\t0", "line 2: delay_ns = '1,250'.*decimals or thousands"),
+        ("response\tdelay_ns\treal\timag\na\t1,250\t0.5\t0", "line 2: delay_ns = '1,250'.*decimals or thousands"),
+        ("response,delay_ns,real,imag\n# hall,0,1,0", "no paths .* Note that it is read without line 2"),
+        ("# name: h\n# type: matrix\n# rows: 1\n# columns: 2\n 1 x\n", "the variable h cannot be read"),
         ("response;delay_ns;real;imag\na;1.250;0,5;0", "line 2: delay_ns = '1.250'.*decimals or thousands"),
         (FILE + "yard,nan,1,0", "line 5: delay_ns"),
         (FILE + "yard,5,1", "line 5: .*amplitude is missing"),
@@ -161,6 +212,14 @@ def test_arrays_without_names_or_with_pickles_say_what_is_wanted(read, array, co
 @pytest.mark.parametrize(
     ("text", "remark"),
     [
+        (FILE + "Total,120,3.002,-1.5", "without line 5 ('Total 120'), taken as a total"),
+        (FILE + "# yard,5,1,0", "without line 5 ('# yard 5'), taken as commented out"),
+        (FILE + "#7,5,1,0", "with line 5 ('#7 5'); to comment a row out"),
+        ("hall,0,1,0\n" + FILE, "without line 1 ('hall 0'), above its header"),
+        (FILE.replace(",10", ",10.5").replace("110", '"1,100"'), "1,100 under delay_ns, which is read as 1100"),
+        ("response;delay_ns;h\na;0;1j\na;12.500;1", "12.500 under delay_ns, which is read as 12.5"),
+        (FILE.replace("imag", "imag,time_s"), "both delay_ns and time_s; only the first is used"),
+        (FILE.replace("hall", "café").encode("cp1252"), "read as Windows-1252"),
         (FILE + "void,0,0,0", "1 of 3 responses without power, such as 'void'"),
         (FILE.replace("110", "1.1e-7").replace(",10", ",1e-8"), "span only 1e-07 ns"),
         ("delay_ns,real,imag\n5,1,0\n50,1,0\n0,1,0", "all its rows are taken as the paths of one"),
@@ -215,3 +274,11 @@ def test_a_number_reads_the_same_in_any_locale(hundredths, form, marks):
     english = form.format(hundredths / 100)
     local = english.translate(str.maketrans(".,", marks))
     assert Numbers([local]).real(local) == float(english.replace(",", ""))
+
+
+@given(
+    st.text(st.characters(codec="utf-8", exclude_characters="\0\r\ufeff"), min_size=1),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_unicode_is_never_taken_for_another_encoding(text, encoding):
+    assert as_text(Path("table.csv"), text.encode(encoding)) == (text, True)

@@ -7,7 +7,7 @@ from typing import Any
 
 from twinhop import schemes
 from twinhop.engine.simulation import first_design
-from twinhop.errors import InputError, NoRate, RunError
+from twinhop.errors import InputError, NoRate, RunError, with_notes
 from twinhop.planning.offers import ideal_air_rate
 from twinhop.settings import real_air
 from twinhop.settings.scenario import Scenario
@@ -96,7 +96,7 @@ def _explained(scenario: Scenario, error: NoRate) -> str:
         sentences.append(f"The cause is {', and '.join(causes)}")
     if remedies:
         sentences.append(f"It runs with {', or with '.join(map(_typed, remedies))}")
-    return ". ".join([*sentences, *(f"Note that {slip}" for slip in unit_slips(scenario.settings()).values())])
+    return with_notes(". ".join(sentences), unit_slips(scenario.settings()).values())
 
 
 @contextmanager

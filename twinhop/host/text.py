@@ -1,20 +1,16 @@
 """Reading a text file, however an editor saved it."""
 
-import codecs
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from twinhop.errors import InputError
 from twinhop.host.faults import blame
 
 MOST_BYTES = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BY_FIRST_ZERO = {0: "utf-16-be", 1: "utf-16-le"}  # without its byte order mark, UTF-16 would pass for UTF-8
+_WINDOWS = "windows-1252"  # what Excel and Notepad save in Western Europe and the Americas
 
 
 @dataclass(frozen=True)
@@ -38,16 +34,22 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     return bytes(data)
 
 
+class Text(NamedTuple):
+    content: str  # with plain line ends
+    is_unicode: bool  # if not, letters beyond ASCII rest on the guess of Windows-1252
+
+
 def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
-    return as_text(path, read_bytes(path, most_bytes))
+    return as_text(path, read_bytes(path, most_bytes)).content
 
 
-def as_text(path: Path, data: bytes) -> str:
-    """The content of a text file in UTF-8, UTF-16 or UTF-32, with any line ends."""
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
-    try:
-        return re.sub("\r+\n?", "\n", data.decode(encoding).lstrip("\ufeff"))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not {encoding.upper()} text; save the file as UTF-8") from None
+def as_text(path: Path, data: bytes) -> Text:
+    """By its byte order mark, or else as UTF-8, or else as Windows-1252."""
+    from bs4 import UnicodeDammit  # slow to import
+
+    decoded = UnicodeDammit(data or b"\n", user_encodings=[_BY_FIRST_ZERO.get(data[:2].find(0), "utf-8"), _WINDOWS])
+    encoding = decoded.original_encoding or ""
+    if decoded.contains_replacement_characters or not encoding.startswith(("utf-", _WINDOWS)):
+        raise InputError(f"{path} is neither Unicode nor Windows-1252 text; save it as UTF-8")
+    content = (decoded.unicode_markup or "").lstrip("\ufeff")
+    return Text(re.sub("\r+\n?", "\n", content), encoding != _WINDOWS)

@@ -21,7 +21,7 @@ from twinhop.tables.path_columns import DEGREE, DELAY, IMAG, LISTENER, LOSS, PHA
 MOST_BYTES, MOST_ROWS = 16 << 20, 200_000
 _LARGEST = 1e15
 
-_NAME = Column(("response", "response_name", "response_id", "link", "link_id", "cir", "name"))
+_NAME = Column(("response", "response_name", "response_id", "link", "link_id", "cir", "name"), holds_names=True)
 _COMPLEX = Column((LONE_VECTOR, "h", "a", "coefficient", "taps", "gain", "amplitude"))
 _MODULUS = Column(("magnitude", "amplitude", "mag", "abs"))
 _DECIBELS = Column(
@@ -143,11 +143,11 @@ def _remarks(table: Table, paths: dict[str, list[tuple[float, complex]]], sample
 def _parse(file: File, sample_ns: float) -> Responses:
     table = tables.parse(file.path, file.data, _COLUMNS, _WANTED, MOST_ROWS)
     if not table.rows:
-        raise InputError(f"{file.path} has no paths below its header; expected {_WANTED}")
+        raise table.refusal(f"has no paths below its header; expected {_WANTED}")
     paths = _paths(table, sample_ns)
     if not (found := tuple(Measured.of(listed, _is_profile(table)) for listed in paths.values() if listed)):
         raise InputError(f"{file.path}: no path has any power")
-    return Responses(found, tuple(_remarks(table, paths, sample_ns)))
+    return Responses(found, (*_remarks(table, paths, sample_ns), *table.remarks()))
 
 
 def parse_responses(path: Path, data: bytes, sample_rate_hz: float) -> Responses:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from twinhop import schemes
-from twinhop.errors import InputError
+from twinhop.errors import InputError, noting
 from twinhop.model import frame
 from twinhop.model.air_plan import MOST_STAGES_ON_REAL_AIR
 from twinhop.model.chain import MOST_SNR_DB, Chain
@@ -41,8 +41,7 @@ class Scenario(Keys):
         for key, field in SETTINGS.items():
             value = getattr(self, key) if key in given else field.default
             self._set(key, None if value is None else read_setting(key, field.metadata["read"], value))
-        slips = unit_slips(vars(self))
-        try:
+        with noting(unit_slips(vars(self)).values()):
             if site.is_given(vars(self)):
                 self._resolve_site(given)
             else:
@@ -52,10 +51,6 @@ class Scenario(Keys):
             self._resolve_traffic()
             self._resolve_air()
             self._check()
-        except InputError as error:
-            if slips:  # the true cause may be a setting that the refusal does not name
-                error.args = (". ".join([str(error), *(f"Note that {slip}" for slip in slips.values())]),)
-            raise
 
     def _check(self) -> None:
         if max(self.chain.hop_snrs()) > 10 ** (MOST_SNR_DB / 10) * 1.0001:

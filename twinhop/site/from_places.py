@@ -50,13 +50,14 @@ def site_from(places: Places, model: str, is_blocked: NDArray[np.bool_], carrier
     distances, remarks = np.hypot(ground, apart[..., 2]), tuple[str, ...]()
     _check_distances(places, distances, carrier_hz)
     losses = path_loss.free_space_db(distances, carrier_hz)
+    is_blocked = is_blocked | (model == "umi-nlos")
     if model != "free-space" or is_blocked.any():
         _check_heights(places)
         geometry = ground, np.maximum.outer(heights, heights), np.minimum.outer(heights, heights), carrier_hz
         losses = losses if model == "free-space" else path_loss.umi_los_db(*geometry)
-        losses = np.where(is_blocked | (model == "umi-nlos"), path_loss.umi_nlos_db(*geometry), losses)
+        losses = np.where(is_blocked, path_loss.umi_nlos_db(*geometry), losses)
         remarks = tuple(_beyond_the_model(places, ground, carrier_hz))
     losses += path_loss.oxygen_db_per_km(carrier_hz) * distances / 1000
     gains = 10 ** ((2 * gain_dbi - losses).clip(-300, 0) / 10) * (1 - np.eye(len(heights)))
     delays_ns = 1e9 * distances / path_loss.LIGHT_M_PER_S * (1 - np.eye(len(heights)))
-    return Site(places.names, gains, delays_ns, metres=places.metres, remarks=remarks)
+    return Site(places.names, gains, delays_ns, is_blocked, metres=places.metres, remarks=remarks)

@@ -40,6 +40,7 @@ class Site:
     names: Names
     gains: Array  # of power, summed over the paths; with beams, as if both pointed at each other
     delays_ns: Array  # of the first path; NaN where the table does not say
+    is_blocked: NDArray[np.bool_]  # whether a link is known to have no line of sight
     echoes: Mapping[tuple[int, int], Echoes] = field(default_factory=dict)  # a link without them has a bare gain
     metres: Array | None = None  # each place's coordinates; NaN where they are not known
     beamwidth_deg: float | None = None
@@ -55,6 +56,7 @@ class Site:
             names=Names(self.names.shown[place] for place in places),
             gains=self.gains[pairs],
             delays_ns=self.delays_ns[pairs],
+            is_blocked=self.is_blocked[pairs],
             echoes=echoes,
             metres=None if self.metres is None else self.metres[list(places)],
         )

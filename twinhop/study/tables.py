@@ -4,6 +4,7 @@ import ast
 import csv
 import io
 import json
+import logging
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,6 +23,7 @@ from twinhop.tables import Column, Table, parse
 from twinhop.tables import Row as Line
 from twinhop.tables.numbers import Numbers
 
+log = logging.getLogger(__name__)
 NOT_SCALAR = (
     *("gammas", "gains", "lost", "lost_slots", "tx_power", "hops", "latency_slots", "latency_ms"),
     *("events", "restarts", "windows", "route"),
@@ -61,7 +63,7 @@ _WHOLE = (
     *("format", "stages", "block", "seed", "slots", "slot_samples", "weakest_hop", "reuse"),
     *("messages", "errors", "messages_sent", "messages_lost", "messages_wrong"),
 )
-_COLUMNS = {key: Column((key,)) for key in RESULT_COLUMNS}
+_COLUMNS = {key: Column((key,), holds_names=key in _TEXT) for key in RESULT_COLUMNS}
 _MOST_BYTES, _MOST_ROWS = 1 << 30, 1_000_000
 
 
@@ -92,9 +94,13 @@ def _listed(text: str) -> Any:
     raise ValueError("expected a list")
 
 
+def _text(cell: str) -> str | None:
+    return (cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell) or None
+
+
 def _value(key: str, numbers: Numbers, cell: str) -> Any:
-    if key in _TEXT or key not in RESULT_COLUMNS:
-        return (cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell) or None
+    if key in _TEXT:
+        return _text(cell)
     if cell.startswith("["):
         return _listed(cell)
     return int(cell) if cell.isascii() and cell.isdigit() else numbers.real(cell)
@@ -122,12 +128,12 @@ def cleaned(row: Row) -> Row:
 def _row(table: Table, line: Line) -> Row:
     if len(line.cells) < len(table.headings):
         raise table.error(line, f"it has {len(line.cells)} cells for {len(table.headings)} columns")
-    row = {key: table.read(line, column, partial(_value, key, table.numbers)) for key, column in _COLUMNS.items()}
+    row = {
+        key: table.read(line, column, partial(_value, key, table.numbers(column))) for key, column in _COLUMNS.items()
+    }
     if row["format"] != FORMAT:
         raise table.error(line, f"format {row['format']} needs a newer Twinhop")
-    return row | {
-        key.lower(): _value("", table.numbers, line.cells[position]) for key, position in table.others.items()
-    }
+    return row | {key.lower(): _text(line.cells[position]) for key, position in table.others.items()}
 
 
 def read_results(path: Path) -> list[Row]:
@@ -136,4 +142,7 @@ def read_results(path: Path) -> list[Row]:
     table = parse(path, read_bytes(path, _MOST_BYTES), list(_COLUMNS.values()), wanted, _MOST_ROWS)
     if missing := [key for key, column in _COLUMNS.items() if key not in _LATER and not table.has(column)]:
         raise InputError(f"{path} has no column {missing[0]}; expected {wanted}")
-    return [_row(table, line) for line in table.rows]
+    rows = [_row(table, line) for line in table.rows]
+    for remark in table.remarks():
+        log.warning("%s %s", path, remark)
+    return rows

@@ -1,73 +1,23 @@
-"""Tables as text: with any of the usual delimiters, and with titles or comments above the header."""
+"""Tables as text: with any of the usual delimiters, and with titles, comments or a total among their lines."""
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from twinhop.errors import InputError
-from twinhop.tables.columns import Column, count_named
-from twinhop.tables.table import Row
+from twinhop.tables.columns import Column
+from twinhop.tables.header import MOST_TITLE_LINES, Header, find_header
+from twinhop.tables.lines import COMMENT, cells_of, is_blank, split
+from twinhop.tables.numbers import looks_like_a_number
+from twinhop.tables.table import Row, Sheet
 
-MOST_TITLE_LINES = 50
-_DELIMITERS = ",;\t| "
-_COMMENT = ("#", "%")  # NumPy's and MATLAB's
-_LONGEST_HEADER = 20_000
-_END = "\x03"
+_END = "\x03"  # a line of our own after the last one. An open quotation swallows it.
 _UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\0\u200b\u2060\ufeff]")  # colours of a terminal, padding and zero-width spaces
 _TOTALS = ("total", "totals", "grand total", "sum")
-
-
-def _reader(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's cells, and how many lines came before it."""
-    if delimiter == " ":
-        lines = (line.expandtabs().strip() for line in lines)
-    reader, before = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True), 0
-    for cells in reader:
-        yield before, [cell.strip() for cell in cells]
-        before = reader.line_num
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    return next(_reader([line[:_LONGEST_HEADER]], delimiter))[1]
-
-
-def _headings(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip("".join(_COMMENT))
-    return _cells(re.sub(r"\s+(?=[(\[])", "", line[:_LONGEST_HEADER]) if delimiter == " " else line, delimiter)
-
-
-def _find_header(lines: list[str], columns: Sequence[Column]) -> tuple[int, str] | None:
-    """The line and the delimiter that name the most columns."""
-    named = {
-        (number, delimiter): count_named(_headings(line, delimiter), columns)
-        for number, line in enumerate(lines[: MOST_TITLE_LINES + 1])
-        for delimiter in _DELIMITERS
-    }
-    number, delimiter = max(named, key=named.__getitem__)
-    return (number, delimiter) if named[number, delimiter] else None
-
-
-def _delimiter_of_rows(header: str, rest: list[str], delimiter: str) -> str:
-    """`numpy.savetxt` writes the header as it was typed, whatever it puts between the numbers."""
-    first = next((line for line in rest if line.strip() and not line.startswith(_COMMENT)), "")
-    width = len(_headings(header, delimiter))
-    fitting = (each for each in (delimiter, *_DELIMITERS) if len(_cells(first, each)) == width)
-    return next(fitting, delimiter) if header.startswith(_COMMENT) else delimiter
-
-
-def _is_data(cells: list[str], headings: list[str]) -> bool:
-    """Not blank, a ruler, a comment, or the header again."""
-    is_comment = bool(cells) and cells[0].startswith(_COMMENT) and sum(map(bool, cells)) < sum(map(bool, headings))
-    is_header = [cell.lstrip("#% ") for cell in cells] == headings
-    return any(cell.strip("-:=`") for cell in cells) and not is_comment and not is_header
-
-
-def _without_total(rows: list[Row]) -> list[Row]:
-    """A spreadsheet's last row may add up the others."""
-    labels = [row.cells[0].lower().rstrip(":") for row in rows]
-    return rows[:-1] if rows[1:] and labels[-1] in _TOTALS and labels.count(labels[-1]) == 1 else rows
+_SHORTEST_ROW = 3  # cells: a name and two coordinates, or two names and a gain
+_MOST_LISTED = 5
 
 
 @contextmanager
@@ -79,23 +29,82 @@ def _cells_of_any_length(text: str) -> Iterator[None]:
         csv.field_size_limit(limit)
 
 
-def read(path: Path, text: str, columns: Sequence[Column], wanted: str, most_rows: int) -> tuple[list[str], list[Row]]:
+def _rows(path: Path, lines: list[str], header: Header) -> Iterator[tuple[Row, str]]:
+    """Those below the header that are neither blank nor the header again, each with its line as it was written."""
+    rest = lines[header.line + 1 :]
+    for before, cells in split([*rest, _END], header.delimiter):
+        if before == len(rest):
+            return
+        row = Row(f"line {header.line + 2 + before}", cells)
+        if cells and cells[-1].endswith(_END):
+            raise InputError(f"{path}, {row.place}: a quotation mark is never closed")
+        if not is_blank(cells) and [cell.lstrip("#% ") for cell in cells] != header.headings:
+            yield row, rest[before].lstrip()
+
+
+def _could_be_data(cells: list[str], header: Header) -> bool:
+    width = len(header.headings)
+    least = width if header.delimiter == " " else min(width, _SHORTEST_ROW)  # spaces cannot leave a cell empty
+    return len(cells) >= least and any(looks_like_a_number(cell) for cell in cells[1:] or [cells[0].lstrip("#% ")])
+
+
+def _places(rows: Sequence[Row]) -> str:
+    """
+    >>> _places([Row(f"line {number}", []) for number in range(2, 9)])
+    'line 2, line 3, line 4, line 5, line 6 and 2 more'
+    """
+    listed = ", ".join(row.place for row in rows[:_MOST_LISTED])
+    return f"{listed} and {len(rows) - _MOST_LISTED} more" if len(rows) > _MOST_LISTED else listed
+
+
+def _remark(what: str, rows: Sequence[Row], advice: str) -> list[str]:
+    if not rows:
+        return []
+    return [f"{what} {_places(rows)} ({' '.join(rows[0].cells[:2])[:40]!r}){advice}"]
+
+
+def _above_the_header(lines: list[str], header: Header) -> list[Row]:
+    titles = [Row(f"line {n}", cells_of(line, header.delimiter)) for n, line in enumerate(lines[: header.line], 1)]
+    return [row for row in titles if sum(map(bool, row.cells)) >= _SHORTEST_ROW and _could_be_data(row.cells, header)]
+
+
+def _take_total(rows: list[Row]) -> list[Row]:
+    """A spreadsheet's last row may add up the others."""
+    labels = [row.cells[0].lower().rstrip(":") for row in rows]
+    return [rows.pop()] if rows[1:] and labels[-1] in _TOTALS and labels.count(labels[-1]) == 1 else []
+
+
+def _check(path: Path, row: Row, header: Header) -> None:
+    if any(row.cells[len(header.headings) :]):
+        advice = "; between commas, a number needs a decimal point" if header.delimiter == "," else ""
+        raise InputError(f"{path}, {row.place}: expected {len(header.headings)} values, not {len(row.cells)}{advice}")
+
+
+def read(path: Path, text: str, columns: Sequence[Column], wanted: str, most_rows: int) -> Sheet:
+    """A line that begins with # or % is a comment, unless it could be a row and its name goes on at once, as #12."""
     lines = _UNSEEN.sub("", text).split("\n")
-    if not (found := _find_header(lines, columns)):
+    if not (header := find_header(lines, columns)):
         raise InputError(f"{path} has no header in its first {MOST_TITLE_LINES} lines; expected {wanted}")
-    number, delimiter = found
-    headings, rest, rows = _headings(lines[number], delimiter), lines[number + 1 :], list[Row]()
+    rows, marked, commented_out = list[Row](), list[Row](), list[Row]()
     with _cells_of_any_length(text):
-        for before, cells in _reader([*rest, _END], _delimiter_of_rows(lines[number], rest, delimiter)):
-            place = f"line {number + 2 + before}"
-            if before == len(rest):
-                return headings, _without_total(rows)
-            if not _is_data(cells, headings):
-                continue
-            if any(cells[len(headings) :]):
-                advice = "; between commas, a number needs a decimal point" * (delimiter == ",")
-                raise InputError(f"{path}, {place}: expected {len(headings)} values, not {len(cells)}{advice}")
+        for row, line in _rows(path, lines, header):
+            if line.startswith(COMMENT):
+                if not _could_be_data(row.cells, header):
+                    continue
+                if not line[1:2].isalnum():
+                    commented_out.append(row)
+                    continue
+                marked.append(row)
+            _check(path, row, header)
             if len(rows) == most_rows:
                 raise InputError(f"{path} has more than {most_rows} rows")
-            rows.append(Row(place, cells))
-    raise InputError(f"{path}, {place}: a quotation mark is never closed")
+            rows.append(row)
+    if len(marked) == len(rows):  # then that is how its names are written
+        marked = []
+    remarks = [
+        *_remark("is read without", _above_the_header(lines, header), ", above its header"),
+        *_remark("is read without", commented_out, ", taken as commented out; to keep a name, put it in quotes"),
+        *_remark("is read with", marked, "; to comment a row out, put a space after its first mark"),
+        *_remark("is read without", _take_total(rows), ", taken as a total; to keep it, move it up"),
+    ]
+    return Sheet(header.headings, rows, remarks, header.delimiter)

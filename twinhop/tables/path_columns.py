@@ -5,7 +5,8 @@ import math
 from twinhop.tables.columns import Column
 
 DEGREE = math.pi / 180
-SENDER, LISTENER = Column(("sender", "tx", "transmitter")), Column(("listener", "rx", "receiver"))
+SENDER = Column(("sender", "tx", "transmitter"), holds_names=True)
+LISTENER = Column(("listener", "rx", "receiver"), holds_names=True)
 DELAY = Column(
     ("delay", "delays", "tau", "path_delay", "excess_delay", "toa", "time_of_arrival", "time"),
     {"ns": 1, "nsec": 1, "us": 1e3, "usec": 1e3, "ms": 1e6, "s": 1e9, "sec": 1e9, "seconds": 1e9, "ps": 1e-3},
