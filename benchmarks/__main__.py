@@ -22,7 +22,7 @@ NAMES = (
     "floor",
     "mixing",
     "platforms",
-    "real_air",
+    "best_half_duplex",
     "harder_air",
     "moving_air",
     "random_air",
@@ -43,7 +43,9 @@ def main() -> None:
     parser.add_argument("--gnuradio-python", default="/usr/bin/python3", help="a Python with gnuradio and zmq")
     parser.add_argument("--figures", type=Path, default=Path("out"), help="the folder for figures (default out)")
     parser.add_argument("--responses", type=Path, help="a CSV file of measured impulse responses")
-    parser.add_argument("--street", type=Path, help="a link table with the places west and east")
+    parser.add_argument(
+        "--street", type=Path, action="append", help="a link table with the places west and east; repeatable"
+    )
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {min(unknown)}")

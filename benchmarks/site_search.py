@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks.measuring import show
 from benchmarks.random_sites import DESTINATION, KINDS, SOURCE, best_of_all, random_site
+from twinhop.site.best_half_duplex import SharedTime
 from twinhop.site.search import best_route
 from twinhop.site.ways import FullDuplex, Ordinary, Pairs
 from twinhop.study.site_plan import SitePlanner
@@ -21,7 +22,7 @@ def _shares(number: int) -> list[float | None]:
         hearing = SitePlanner(random_site(Path(folder), number, 6 + number % 5, KINDS[number % 3])).hearing
     source, destination = (hearing.site.names.number(name, "") for name in (SOURCE, DESTINATION))
     shares: list[float | None] = []
-    for way in (Pairs(hearing), Ordinary(hearing), FullDuplex(hearing, 110)):
+    for way in (Pairs(hearing), Ordinary(hearing), FullDuplex(hearing, 110), SharedTime(hearing)):
         found, best = best_route(way, source, destination), best_of_all(way, source, destination)
         shares.append(None if not best else 0 if found is None else float(way.outcome(found).rates[0]) / best)
     return shares
@@ -30,7 +31,7 @@ def _shares(number: int) -> list[float | None]:
 def main(options: Namespace) -> None:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         by_way = zip(*pool.map(_shares, range(SITES)), strict=True)
-    for name, listed in zip(("pairs", "ordinary routes", "full duplex"), by_way, strict=True):
+    for name, listed in zip(("pairs", "ordinary routes", "full duplex", "shared time"), by_way, strict=True):
         shares = [share for share in listed if share is not None]
         print(
             f"{name}: {len(shares)} sites have a route, and on {sum(each > 0.9999 for each in shares)} it is the best"

@@ -9,8 +9,8 @@ from twinhop.engine.dispatcher import Dispatcher
 from twinhop.errors import InputError
 from twinhop.model.events import MOST_WHILE_RUNNING, Event
 from twinhop.net.remote import Answer, Request, TooOften
-from twinhop.settings.events import check_event, read_change
-from twinhop.settings.scenario import Scenario
+from twinhop.settings.events import check_live_event, read_change
+from twinhop.settings.scenario import Scenario, events_of
 
 MOST_A_SECOND = 50
 _FRESH_FOR = 30  # seconds for which an answer's clock lets a request in
@@ -91,7 +91,8 @@ class Steering:
 
     def _change(self, request: Request, now: float) -> int:
         free = self._dispatcher.first_free_slot
-        check_event(event := Event.of(read_change(request.event), free), self._scenario)
+        event = Event.of(read_change(request.event), free)
+        check_live_event(event, events_of(self._scenario), self._scenario)
         if event.slot < free:
             raise InputError(f"slot {event.slot} has begun; leave the slot out, or give {free} or a later one")
         if len(self._dispatcher.script.events) >= MOST_WHILE_RUNNING:

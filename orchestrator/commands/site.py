@@ -1,7 +1,10 @@
 """`twinhop site`."""
 
 import argparse
+import json
+import logging
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ from twinhop.settings.scenario_file import to_toml
 from twinhop.settings.values import read_setting
 from twinhop.study.site_plan import SitePlan, SitePlanner
 
+log = logging.getLogger(__name__)
 _OF_A_CHAIN = (*site.DERIVED, *site.REPLACED, "scheme", "relays", "air")
 
 
@@ -40,6 +44,14 @@ def _check_outputs(arguments: argparse.Namespace, out: Path | None, settings: di
         outputs.refuse_to_overwrite(out, outputs.SITE)
 
 
+def _how_to_run(plan: SitePlan, file: Path) -> str:
+    """The ordinary route, if that is the better of the two that can be run."""
+    if plan.half_duplex_rate <= plan.rate:
+        return ""
+    route = json.dumps(plan.half_duplex_route, ensure_ascii=False)
+    return f"; for the ordinary route: {shlex.join(['twinhop', 'run', str(file), '--route', route])}"
+
+
 def _write_scenario(plan: SitePlan, file: Path) -> None:
     """Tables in the file's folder or below it are named from there, so that the folder can be moved."""
     try:
@@ -51,6 +63,8 @@ def _write_scenario(plan: SitePlan, file: Path) -> None:
     relative = {key: f"./{path.relative_to(folder)}" for key, path in nearby.items()}
     prepare_folder(folder)
     write_whole(file, to_toml({"scheme": "auto", "route": plan.route} | plan.settings | relative))
+    if plan.rate <= (plan.best_half_duplex_rate or 0):
+        log.warning("%s holds the chain of pairs, although pairs do not pay here%s", file, _how_to_run(plan, file))
 
 
 def execute(arguments: argparse.Namespace) -> None:

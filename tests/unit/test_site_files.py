@@ -11,6 +11,7 @@ from twinhop import InputError, Scenario, plan_site
 from twinhop.settings.real_air import RealAir
 from twinhop.settings.scenario_file import to_toml
 from twinhop.settings.site import defaults, load_site
+from twinhop.site import antenna
 from twinhop.site.route import read_route
 
 GAINS, PATHS = "sender,listener,gain_db\n", "sender,listener,delay_ns,real,imag\n"
@@ -29,6 +30,10 @@ def site_of(tmp_path, key, text, encoding="utf-8", **more):
         (GAINS + "West,east,-80.5\nEAST., west ,-90", "utf-8"),
         ("Survey\r\nTX;RX;Path loss (dB);note\r\nWest;east;80,5;x\r\n\r\neast;west;90;\r\n", "utf-16"),
         ("from\tto\tS21 [dB]\nWest\teast\t−80.5 dB\neast\twest\t-90\nwest\twest\t3\n", "utf-8-sig"),
+        ("src;dst;gain_db;Straße\r\nWest;east;-80,500;1.5\r\neast;west;-90,000;2.5\r\n", "cp1252"),
+        ("time,sender,listener,gain_db\n10:01,West,east,-80.5\n10:02,east,west,-90", "utf-8"),
+        ("time_s,tx,rx,gain_db,H,angle\n3600.5,West,east,-80.5,6,90\n3601,east,west,-90,6,270", "utf-8"),
+        ("tx,rx,gain,Gain (dB),Path gain (dB)\nWest,east,1,8,-80.5\neast,west,1,8,-90", "utf-8"),
         (PATHS + f"West,east,100,0,{10**-4.025}\nwest,east,-1e9,0,0\neast,west,100,{10**-4.5},0", "utf-8"),
         ("tx,rx,tau_s,gain_db,phase_deg\nWest,east,1e-7,-80.5,40\neast,west,1e-7,-90,0\neast,west,0,-inf,", "utf-8"),
     ],
@@ -62,7 +67,21 @@ def test_a_table_gives_the_same_links_however_it_is_written(tmp_path, text, enco
         ("places", XYZ + "a,0,0,6\nb,90,0,6\nc,90,0,6", "'b' and 'c' are 0 m apart"),
         ("places", XYZ + "a,11.571,48.131,6\nb,11.573,48.132,9", "if x and y are degrees"),
         ("places", "name,lat,lon\na,95,0\nb,0,0", "line 2: lat = '95': expected a number from -90 to 90"),
-        ("places", "name,lat,lon\na,48,11\nb,11,48", "km apart"),
+        (
+            "places",
+            "name,lat,lon\na,0,0\nb,48,11\nc,48.1,11",
+            "line 2: 'a', at latitude 0 and longitude 0, is 5.* km from 'b'",
+        ),
+        ("places", "name,X,Y,Z\na,-74.00,40.8,8\nb,-73.94,40.8,15", "X and Y that look like degrees"),
+        ("places", "name,lat,lon\na,41°E,74°W\nb,41,-74", "line 2: lat = '41°E': expected the compass letter N or S"),
+        ("places", "name,lat,lon\na,41,-74°W\nb,41,-74", "line 2: .* a minus or a compass letter"),
+        ("places", "name,lat,lon\na,41°75',74\nb,41,-74", "line 2: .* under 60"),
+        ("places", "name,x_m,y_m,Height (in)\na,0,0,240\nb,90,0,240", "no height in m or ft"),
+        ("places", "NO,AREA,XC,YC\n1,Old East End,5.5,7\n2,Old East End,6.5,7", r"no name .*\(NO, AREA, XC, YC\)"),
+        ("places", "Site list, north side\nNO,XC,YC\nnorth,5.5,7\neast,6.5,7", r"no name .*\(NO, XC, YC\)"),
+        ("places", XYZ + "a,0,0,6\nSum,90,0,6", "fewer than two .* without line 3 .* taken as a total"),
+        ("links", '{"tx_power": 0}\none,other,rssi\nsource,destination,-70', r"no sender .*\(one, other, rssi\)"),
+        ("links", "tx,rx,loss_db\na,b,80\na,c,0", "line 3: no link has a loss of 0 dB"),
         ("places", "name,x_m\na,0\nb,9", "no pair of coordinates"),
     ],
     ids=lambda value: value[-24:],
@@ -76,6 +95,10 @@ def test_a_bad_table_is_refused_with_its_line_and_cause(tmp_path, key, text, cau
     ("text", "remark"),
     [
         (GAINS + "a,b,-80\nb,c,-80\na,c,-99", "in one direction only"),
+        (GAINS + "a,b,-80\nb,c,-80\nc,d,-80\na,d,-99\nd,a,-99", "3 of its 4 links in one direction only"),
+        (GAINS + "a,b,-80\nb,a,-1", "from 'b' to 'a' a loss of only 1 dB"),
+        ("tx,rx,gain_db,time_s\na,b,-80,0.001", "time_s, which is taken as a time stamp"),
+        ("tx,rx,gain_db,loss_db\na,b,-80,90", "both gain_db and loss_db"),
         (GAINS + "1-12,post 1,-80\nPost_1,11-2,-80", "has both 'post 1' and 'Post_1'"),
         (PATHS + "a,b,3e-7,1e-4,0", "in the heading's unit"),
         (PATHS + "a,b,300,1e-4,0\n" * 2, "every path twice"),
@@ -85,6 +108,56 @@ def test_a_bad_table_is_refused_with_its_line_and_cause(tmp_path, key, text, cau
 def test_a_doubtful_table_is_read_with_a_warning(tmp_path, text, remark):
     (said,) = site_of(tmp_path, "links", text).remarks
     assert remark in said
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("name,x_m,y_m,z_m,lat,lon\na,0,0,6,1,1\nb,0,111.05,9,2,2", None),
+        ("name,x_m,y_m,z_m,notes\n#12,0,0,6,\n#13,0,111.05,9,new", None),
+        ("name,x_m,y_m,z_m,notes\na,0,0,6,\n#12,0,111.05,9,", "is read with line 3"),
+        ('name,x_m,y_m,z_m\na,0,0,6\n"# 12",0,111.05,9', None),
+        ("name,x_m,y_m,z_m\na,0,0,6\n# c,5,5,6\nb,0,111.05,9", "without line 3"),
+        ("name,x,y,z_m\na,0,0,6\nb,0,111.05,9", "x and y without units"),
+        ("name,x,y,z_m,lat,lon\na,0,0,6,,\nb,0,111.05,9,,", "x and y without units"),
+        ("Name,Lat,Long,X,Y,z_m\na,41,-74,985000,304000,6\nb,41.001,-74,985000,304364,9", "placed by Lat and Long"),
+        ("name,lat,lon,Height AGL (m)\na,41°,-74°,6\nb,41.001°,-74°,9", None),
+        ("name,lat,lon,Z,height_m\na,41° N,74° W,55,6\nb,N41.001,W 74,57,9", "both height_m and Z"),
+        ("name,lat,lon,Z,Pole height (m)\na,41°00\u203200″N,74°0'W,,6\nb,41º 0' 3.6\" N,-74:00:00,,9", None),
+        ("name;lat;lon;Height\na;41,000;-74,000;6\nb;41 0,06 N;74 0 0 W;9", "Height without a unit"),
+        ("name,x_m,y_m,z_m,height_m\na,0,0,6,20\nb,0,111.05,9,20", "both z_m and height_m"),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_places_are_read_by_their_most_explicit_headings_and_what_was_assumed_is_said(tmp_path, text, remark):
+    site = site_of(tmp_path, "places", text)
+    assert site.metres == pytest.approx(np.array([[0, 0, 6], [0, 111.05, 9]]), abs=0.01)
+    assert [remark in said for said in site.remarks] == ([True] if remark else [])
+
+
+def test_heights_under_an_unknown_heading_are_not_lost_in_silence(tmp_path):
+    (said,) = site_of(tmp_path, "places", "name,x_m,y_m,Höhe\na,0,0,3\nb,20,0,90").remarks
+    assert "gives no heights" in said
+    assert "Höhe" in said
+
+
+def test_a_place_that_was_skipped_is_named_when_it_is_asked_for(tmp_path):
+    (file := tmp_path / "places.csv").write_text(XYZ + "a,0,0,6\nb,50,0,6\nTotal,90,0,6")
+    with pytest.raises(InputError, match=r"no place 'Total'.* without line 4"):
+        Scenario(places=file, route="a,b,Total", power_dbm=0)
+
+
+@pytest.mark.parametrize("width", [1, 3, 10, 16, 30, 65, 120, 180, 360])
+def test_no_antenna_radiates_more_than_it_is_fed(width):
+    off_axis = np.linspace(0, np.pi, 100_001)
+    directions = np.column_stack([np.cos(off_axis), np.sin(off_axis), 0 * off_axis])
+    gains = 10 ** (antenna.peak_gain_dbi(width) / 10) * antenna.pattern(np.array([1, 0, 0]), directions, width)
+    assert 0.3 < np.trapezoid(gains * np.sin(off_axis), off_axis) / 2 <= 1
+
+
+def test_a_gain_that_the_beam_cannot_have_draws_a_warning(tmp_path):
+    (said,) = site_of(tmp_path, "places", XYZ + "a,0,0,6\nb,90,0,6", beamwidth_deg=65, antenna_gain_dbi=18).remarks
+    assert "radiates 6.8 times the power fed" in said
 
 
 # Worked by hand from table 7.4.1-1 of TR 38.901, for antennas 10 m and 1.5 m high. At 3.5 GHz the breakpoint is 210 m.

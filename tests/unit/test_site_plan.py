@@ -3,16 +3,19 @@
 import json
 import math
 import re
+import shlex
 import shutil
 import tomllib
 from html import escape
 
+import numpy as np
 import pytest
 import yaml
 from support import NOISE_DBM, ROOT, slow, street, twinhop, write_table
 
 from benchmarks.random_sites import DESTINATION, KINDS, SOURCE, best_of_all, random_site
-from twinhop import InputError, Scenario, plan_site
+from twinhop import InputError, Scenario, plan_site, simulate
+from twinhop.site.best_half_duplex import SharedTime
 from twinhop.site.search import best_route
 from twinhop.site.ways import FullDuplex, Ordinary, Pairs
 from twinhop.study.site_plan import SitePlanner
@@ -34,7 +37,7 @@ def shannon(snr_db):
 def test_the_search_finds_what_trying_every_route_does(tmp_path, number):
     hearing = SitePlanner(random_site(tmp_path, number, 8, KINDS[number % 3])).hearing
     ends = [hearing.site.names.number(name, "") for name in (SOURCE, DESTINATION)]
-    for way in (Pairs(hearing), Ordinary(hearing), FullDuplex(hearing, 110)):
+    for way in (Pairs(hearing), Ordinary(hearing), FullDuplex(hearing, 110), SharedTime(hearing)):
         found = best_route(way, *ends)
         assert (0 if found is None else way.outcome(found).rates[0]) == pytest.approx(best_of_all(way, *ends), rel=0.02)
 
@@ -45,7 +48,82 @@ def test_a_lone_pair_carries_twice_what_one_relay_does(tmp_path):
     rates = plan.rate, 2 * plan.half_duplex_rate, 2 * plan.half_duplex_boosted_rate, plan.full_duplex_rate
     assert rates == pytest.approx((shannon(20), shannon(20), shannon(23), shannon(20) * 18448 / 18048), rel=0.01)
     assert (plan.rate_mbps, plan.latency_ms) == pytest.approx((30.72 * plan.rate, 2 * 18448 / 30720))
-    assert plan.verdict.startswith("Pairs pay here: they carry 2.00 times")
+    # Two relays in phase are 6 dB louder than one, and each hop gets the time that it needs.
+    assert plan.best_half_duplex_rate == pytest.approx(1 / (1 / shannon(20) + 1 / shannon(26.02)), rel=0.01)
+    assert plan.best_half_duplex_route == PAIR
+    assert plan.verdict == "Pairs pay here: they carry 1.76 times as much as the best half duplex."
+
+
+def test_the_best_half_duplex_gives_a_weak_hop_more_time(tmp_path):
+    rows = [("w", "a", NOISE_DBM + 35), ("a", "e", NOISE_DBM + 12)]
+    links = write_table(tmp_path / "links.csv", "sender,listener,gain_db", rows)
+    plan = plan_site("w", "e", links=links, power_dbm=0, multipath="none", evm=0)
+    assert plan.half_duplex_rate == pytest.approx(shannon(12) / 2, rel=0.02)
+    assert plan.best_half_duplex_rate == pytest.approx(1 / (1 / shannon(35) + 1 / shannon(12)), rel=0.02)
+
+
+def test_the_best_half_duplex_turns_down_a_sender_that_drowns_another(tmp_path):
+    snrs_db = {("w", "a"): 20, ("a", "b"): 20, ("b", "e"): 50, ("b", "a"): 25}
+    rows = [(*ends, NOISE_DBM + snr_db) for ends, snr_db in snrs_db.items()]
+    links = write_table(tmp_path / "links.csv", "sender,listener,gain_db", rows)
+    plan = plan_site("w", "e", links=links, power_dbm=0, multipath="none", evm=0)
+    powers = np.geomspace(1e-4, 1, 400)
+    together_db = 10 * math.log10(np.minimum(100 / (1 + 10**2.5 * powers), 1e5 * powers).max())
+    assert plan.best_half_duplex_rate == pytest.approx(1 / (1 / shannon(together_db) + 1 / shannon(20)), rel=0.02)
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_the_best_half_duplex_is_never_below_the_one_that_runs(tmp_path, number):
+    plan = plan_site(SOURCE, DESTINATION, **random_site(tmp_path, number, 6, KINDS[number]))
+    assert plan.best_half_duplex_rate >= max(plan.half_duplex_rate, plan.fallback_rate)
+
+
+def test_a_margin_leaves_the_prediction_true():
+    site = {"places": ROOT / "examples/corner.csv", "path_loss": "umi-los", "beamwidth_deg": 65, "power_dbm": 10}
+    plan = plan_site(**site, route="depot,lamp3+lamp4,school", blocked="depot:school", margin_db=10, block=4096)
+    assert simulate(plan.scenario(messages=40)).delivered_rate == pytest.approx(plan.rate, rel=0.1)
+
+
+def test_no_route_is_promised_whose_hops_a_sounding_would_miss(tmp_path):
+    def line(stages):
+        rows = [(f"p{k}", f"p{k + 1}", -70, 14_000) for k in range(stages + 1)]
+        links = write_table(tmp_path / "links.csv", "sender,listener,gain_db,delay_ns", rows)
+        return plan_site("p0", f"p{stages + 1}", links=links, power_dbm=0, block=1024, multipath="none")
+
+    plan = line(13)  # the longest chain whose sounding covers these 430 samples
+    assert simulate(plan.half_duplex_scenario(messages=5)).delivered_rate == pytest.approx(
+        plan.half_duplex_rate, rel=0.15
+    )
+    with pytest.raises(InputError, match="too long for a sounding"):
+        line(14)
+
+
+def test_a_route_that_is_beyond_the_emulation_says_so(tmp_path, caplog):
+    plan = planned(tmp_path, PAIR, {1: 60, 0: 80}, power_dbm=30)
+    assert "No run can check the chain of pairs: the link from 'a' to 'b' is 110 dB above the noise" in plan.verdict
+    assert "the chain of pairs cannot be run" in caplog.text
+
+
+@pytest.mark.parametrize("how", [{"path_loss": "umi-nlos"}, {"path_loss": "umi-los", "blocked": "w:e"}])
+def test_a_link_without_a_line_of_sight_gets_no_echoes_with_one(tmp_path, caplog, how):
+    places = write_table(tmp_path / "places.csv", "name,x_m,y_m,z_m", [("w", 0, 0, 6), ("e", 90, 0, 6)])
+    usual, named = (
+        plan_site("w", "e", places=places, power_dbm=30, block=1024, messages=5, **how, **more)
+        for more in ({}, {"multipath": "tdl-a"})
+    )
+    assert caplog.text.count("its multipath is tdl-a in place of tdl-d") == 1
+    assert usual.half_duplex_rate == named.half_duplex_rate
+    assert simulate(usual.half_duplex_scenario()).digest == simulate(named.half_duplex_scenario()).digest
+
+
+def test_a_scenario_that_holds_the_loser_is_written_with_the_way_to_the_winner(tmp_path):
+    links, best = street(tmp_path / "links.csv", PAIR, {1: 25, 2: 15}), tmp_path / "best.toml"
+    outcome = twinhop(
+        "site", "--links", links, "--from", "w", "--to", "e", "--power-dbm", 0, "--block", 1024, "-o", best
+    )
+    assert "best.toml holds the chain of pairs, although pairs do not pay" in outcome.err
+    _, *command = shlex.split(outcome.err.rpartition("for the ordinary route: ")[2])
+    assert twinhop(*command, "--in-process", "--json", "--messages", 1).report["route"] == ["w", "e"]
 
 
 def test_full_duplex_hears_what_it_cannot_cancel_and_lowers_its_power_for_that(tmp_path):

@@ -3,15 +3,18 @@
 import itertools
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from orchestrator.attendance import Attendance
 from orchestrator.steering import MOST_A_SECOND, Steering
-from twinhop import Scenario
+from twinhop import InputError, Scenario
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.traffic import RandomMessages
 from twinhop.model.events import MOST_WHILE_RUNNING, Event
 from twinhop.net.remote import Request
 from twinhop.planning.planner import make_plan
+from twinhop.settings.events import check_live_event
 
 OFF, ON = ({"radio": "relay1a", "off": off} for off in (True, False))
 
@@ -83,3 +86,21 @@ def test_a_process_that_comes_back_is_switched_on_unless_the_user_has_switched_i
     assert (attendance.hear({"relay1a": 4}, now=7), attendance.hear({"relay1a": 0.1}, now=8)) == (False, True)
     assert desk.events[len(users) :] == [Event(8, **OFF), *[Event(21, **ON)] * (not users)]
     assert desk.dispatcher.restarts == [{"name": "relay1a", "slot": 21}]
+
+
+def test_a_link_that_the_run_left_out_cannot_be_raised_into_hearing():
+    scenario = Scenario(stages=2, block=256, leakage=0.0009)
+    raised = Event(5, link="source:relay2a", gain_db=40)
+    with pytest.raises(InputError, match="put the event in the scenario"):
+        check_live_event(raised, (), scenario)
+    check_live_event(Event(5, link=raised.link, gain_db=3), (), scenario)
+    check_live_event(Event(9, link=raised.link, gain_db=35), [raised], scenario)
+
+
+_JSON = st.recursive(st.none() | st.booleans() | st.floats(allow_nan=False) | st.integers() | st.text(), st.lists)
+
+
+@given(st.dictionaries(st.sampled_from([*Event.__struct_fields__, "other"]), _JSON | st.just("relay1a"), max_size=4))
+def test_any_change_gets_an_answer(event):
+    answer = (desk := Desk()).steering.answer(desk.request(event), 0)
+    assert bool(answer.refusal) != bool(desk.events)

@@ -16,13 +16,14 @@ from twinhop.model.events import Event, Script
 from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
 from twinhop.model.tuning import Tuning
+from twinhop.settings.events import faintest_leak
+from twinhop.settings.faint_links import FAINTEST
 from twinhop.settings.real_air import RealAir, measured_responses
 from twinhop.settings.response_file import Measured
 from twinhop.settings.scenario import Scenario, events_of
 from twinhop.settings.site_air import SiteAir
 
 JAM_OVER_SIGNAL = 100
-_FAINTEST_LEAK = 1e-4  # received power, over the noise, below which a distant stage is left out
 
 Blocks = Mapping[int, Block | None]
 """What each position transmits in one slot; None is silence."""
@@ -55,6 +56,8 @@ class Conditions(Struct, frozen=True):
     events: tuple[Event, ...] = ()
     site: SiteAir | None = None
     reuse: int = 0
+    faintest_leak: float = FAINTEST
+    """The received power, over the noise, below which a distant stage is left out."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Conditions":
@@ -63,6 +66,7 @@ class Conditions(Struct, frozen=True):
             "events": events_of(scenario),
             "site": scenario.on_site and scenario.on_site.air,
             "reuse": scenario.schedule.reuse,
+            "faintest_leak": faintest_leak(events_of(scenario), scenario),
         }
         return cls(**{name: getattr(scenario, name) for name in cls.__struct_fields__ if name not in found}, **found)
 
@@ -87,7 +91,7 @@ class Medium:
             return self._chain.gains[sender] if ahead else self._chain.gammas[sender - 1]
         truth = self._conditions
         leak = truth.leakage ** (ahead - 1) if ahead > 0 else truth.back_leakage**-ahead
-        return leak if leak**2 * self._chain.snr >= _FAINTEST_LEAK else None
+        return leak if leak**2 * self._chain.snr >= truth.faintest_leak else None
 
     def _links(self, receiver: int) -> dict[int, complex]:
         truth, links = self._conditions, {}

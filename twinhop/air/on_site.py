@@ -13,7 +13,7 @@ from twinhop.air.medium import Conditions
 from twinhop.air.multipath import Paths
 from twinhop.air.real import RealMedium
 from twinhop.kernels import randomness
-from twinhop.settings.profiles import PROFILES
+from twinhop.settings.profiles import PROFILES, without_line_of_sight
 
 
 class SiteMedium(RealMedium):
@@ -42,7 +42,8 @@ class SiteMedium(RealMedium):
         for (sender, listener), link in self._site_links.items():
             one, other = sorted((self._places[sender], self._places[listener]))
             key = self._conditions.seed, "paths", one, other
-            bare = measured[randomness.derive(*key) % len(measured)] if measured else PROFILES[self._air.multipath]
+            profile = without_line_of_sight(self._air.multipath) if link.is_blocked else self._air.multipath
+            bare = measured[randomness.derive(*key) % len(measured)] if measured else PROFILES[profile]
             air = self._air if link.delay_ns is None else structs.replace(self._air, timing_us=0)
             found[sender, listener] = paths = Paths(
                 air, link.response if link.paths else bare, randomness.generator(*key)

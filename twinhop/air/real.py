@@ -80,9 +80,9 @@ class RealMedium(Medium):
             for slot in (1, 2)
         )
         pairs = [pair for pair in dict.fromkeys(every_pair) if len(pair) == 2]
-        return {pair: self._draw_paths(pair, number) for number, pair in enumerate(pairs)}
+        return {pair: self.draw_paths(pair, number) for number, pair in enumerate(pairs)}
 
-    def _draw_paths(self, pair: frozenset[str], number: int) -> Paths:
+    def draw_paths(self, pair: frozenset[str], number: int) -> Paths:
         seed, measured = self._conditions.seed, self._conditions.responses
         draws = randomness.generator(seed, "paths", *sorted(pair))
         if not measured:

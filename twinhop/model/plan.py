@@ -11,6 +11,7 @@ from twinhop.model.chain import Chain
 from twinhop.model.schedule import Schedule
 
 CHECK_BYTES = 4
+MOST_RATE = 21  # bits for each sample of a block; just over what 60 dB can carry
 Details = TypeVar("Details")
 
 

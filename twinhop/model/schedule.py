@@ -14,6 +14,8 @@ WINDOW = 16
 BATCH = 4
 """The two ends get their jobs so many at a time, which spares them most of their wake-ups."""
 MOST_REUSE = 12
+LAST_SLOT = 10**12
+"""That an event or a request may name."""
 
 
 @dataclass(frozen=True)

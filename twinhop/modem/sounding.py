@@ -14,6 +14,7 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
+from twinhop.model import frame
 from twinhop.model.air_plan import LATER_STAGES, Later, Response
 from twinhop.model.samples import Block, power
 from twinhop.model.schedule import Schedule
@@ -34,8 +35,6 @@ PERIOD = 4
 ABSENT = Response(-24, bytes(8 * 96), bytes(96))
 """Of a sender that is not heard. Its window of delays is the usual one, so that a tracker can see it return."""
 _JAMMED = 20  # a slot's power over the usual
-_LATEST = 1280  # half samples
-_MOST_TAPS = 66_000  # of all links together, since a plan must fit in one frame
 _SETTLED = 0.008  # radians in half a symbol; a frequency error of so much adds noise 47 dB below the signal
 _SIGNIFICANT = 3  # a change counts if its power is so many times what the noise explains
 
@@ -115,8 +114,7 @@ class Sounder:
 
     def __init__(self, shape: Waveform, receiver: int, schedule: Schedule) -> None:
         self._shape, self._receiver, self._schedule = shape, receiver, schedule
-        self._most_taps = _MOST_TAPS // (4 * schedule.stages + 4)  # in each turn
-        self._latest = min(_LATEST, self._most_taps - 100)
+        self._most_taps, self._latest = frame.most_taps(schedule.stages), frame.sounded_delays(schedule.stages)
         self._heard: defaultdict[tuple[int, int | None], dict[int, Block]] = defaultdict(dict)  # by parity and sender
 
     def hear(self, slot: int, into: int, samples: Block) -> None:

@@ -30,6 +30,7 @@ def render(plan: SiteFields, hearing: Hearing) -> str:
         title=f"The best routes {site_summary.title(plan)}",
         plan=plan,
         answers=site_summary.answers(plan),
+        best_half_duplex=site_summary.best_half_duplex(plan),
         route_in_words=route_in_words,
         limit_in_words=site_summary.limit_in_words,
         map=site_map(plan, site),

@@ -47,3 +47,6 @@ class SiteFields(msgspec.Struct, frozen=True, kw_only=True):
     full_duplex_hops: list[SiteHop]
     cancellation_db: float
     settings: dict[str, Any]
+    # Plans of 0.3.0 lack these, and open with None for them.
+    best_half_duplex_rate: float | None = None
+    best_half_duplex_route: Stops | None = None

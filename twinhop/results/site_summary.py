@@ -19,22 +19,38 @@ class Answer(NamedTuple):
     remark: str
 
 
-def verdict(rate: float, ordinary: float, boosted: float, is_direct: bool) -> str:
-    """
+def verdict(rate: float, best: float, boosted: float, is_direct: bool) -> str:
+    """Against the `best` half duplex. `boosted` is the ordinary route at equal energy.
+
     >>> verdict(2, 2.5, 3, False)
-    'Pairs do not pay here: they carry 0.80 times as much as the ordinary route.'
+    'Pairs do not pay here: they carry 0.80 times as much as the best half duplex.'
     """
-    rival = "the direct link" if is_direct else "the ordinary route"
-    if not rate or not ordinary:
+    if not rate:
+        return "Pairs do not pay here: no chain of them carries anything."
+    if not best:
+        return "Only pairs carry anything here."
+    gain = f"they carry {rate / best:.2f} times as much as {'the direct link' if is_direct else 'the best half duplex'}"
+    if rate < _WORTHWHILE * best:
+        return f"Pairs {'do not' if rate <= best else 'hardly'} pay here: {gain}."
+    if rate <= boosted:
         return (
-            "Only pairs carry anything here." if rate else "Pairs do not pay here: no chain of them carries anything."
+            f"Pairs pay here only if power is limited: {gain}, but at most {rate / boosted:.2f} times at equal energy."
         )
-    gain, at_equal_energy = f"they carry {rate / ordinary:.2f} times as much as {rival}", rate / max(boosted, ordinary)
-    if rate < _WORTHWHILE * ordinary:
-        return f"Pairs {'do not' if rate <= ordinary else 'hardly'} pay here: {gain}."
-    if at_equal_energy <= 1:
-        return f"Pairs pay here only if power is limited: {gain}, but {at_equal_energy:.2f} times at equal energy."
-    return f"Pairs pay here: {gain}, and {at_equal_energy:.2f} times at equal energy."
+    return f"Pairs pay here: {gain}."
+
+
+def best_half_duplex(plan: SiteFields) -> list[str]:
+    """A few lines; none for a plan without it."""
+    if not (plan.best_half_duplex_rate and (route := plan.best_half_duplex_route)):
+        return []
+    mega = (plan.rate_mbps + plan.half_duplex_mbps) / (plan.rate + plan.half_duplex_rate)
+    among_senders = "power control" if isinstance(route[1], str) else "beamforming"
+    means = f"{among_senders}, water-filling and unequal time shares" if len(route) > 2 else "water-filling"
+    return [
+        f"{plan.best_half_duplex_rate:.2f} bits per sample, {plan.best_half_duplex_rate * mega:.4g} Mbit/s",
+        route_in_words(route),
+        f"with {means}, which Twinhop does not run",
+    ]
 
 
 def title(plan: SiteFields) -> str:
@@ -88,9 +104,7 @@ def lines(answer: Answer) -> Iterator[str]:
 
 
 def summary(plan: SiteFields) -> str:
-    rows = [
-        f"  {'' if number else answer.label:<16}  {line}"
-        for answer in answers(plan)
-        for number, line in enumerate(lines(answer))
-    ]
+    parts = [(answer.label, list(lines(answer))) for answer in answers(plan)]
+    parts.insert(2, ("best half duplex", best_half_duplex(plan)))
+    rows = [f"  {'' if number else label:<16}  {line}" for label, part in parts for number, line in enumerate(part)]
     return "\n".join([f"Predicted by formula, {title(plan)}", *rows, plan.verdict])

@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Protocol
 
 from twinhop.errors import InputError
 from twinhop.model.chain import MOST_SNR_DB, Chain
 from twinhop.model.events import MOST_EVENTS, Event
-from twinhop.model.schedule import DESTINATION, SOURCE, Schedule
+from twinhop.model.schedule import DESTINATION, LAST_SLOT, SOURCE, Schedule
 from twinhop.settings import values
+from twinhop.settings.faint_links import FAINTEST, highest_gains_db, is_noticeable
 from twinhop.settings.scenario_file import plain_key, unknown_key
 from twinhop.settings.site_air import LOUDEST_DB, OnSite
 from twinhop.settings.values import read_setting
@@ -33,7 +34,7 @@ def _link(value: Any) -> str:
 
 
 _READERS: dict[str, values.Reader[Any]] = {
-    "slot": values.whole(1, 10**12),
+    "slot": values.whole(1, LAST_SLOT),
     "link": _link,
     "radio": _radio,
     "gain_db": values.real(-200, 40, "dB"),
@@ -169,6 +170,39 @@ def check_event(event: Event, setting: Setting) -> None:
     most_db = LOUDEST_DB if setting.on_site else MOST_SNR_DB
     if event.gain_db > 0 and snr_db + event.gain_db > most_db + 1e-6:
         raise InputError(f"gain_db = {event.gain_db:g} puts the link above {most_db} dB, the most that samples hold")
+
+
+def _leak_snrs(ends: Collection[str], setting: Setting) -> list[float]:
+    """Of each direction between two radios of the paper's chain, if they are no neighbours in it."""
+    chain, (one, other) = setting.chain, sorted(setting.schedule.positions[name] for name in ends)
+    forward = [setting.leakage ** (other - one - 1)] if other - one > 1 else []
+    backward = [setting.back_leakage ** (other - one)] if 0 < one < other <= chain.stages else []
+    return [amplitude**2 * chain.snr for amplitude in forward + backward]
+
+
+def faintest_leak(events: Iterable[Event], setting: Setting) -> float:
+    """The power over the noise down to which leaks are emulated, so that each of these events acts."""
+    raised = highest_gains_db(events).items()
+    noticed = (snr for ends, gain_db in raised for snr in _leak_snrs(ends, setting) if is_noticeable(snr, gain_db))
+    return min(FAINTEST, *noticed, math.inf)
+
+
+def check_live_event(event: Event, scripted: Iterable[Event], setting: Setting) -> None:
+    """As `check_event`, for a running chain. Which links it emulates was settled by its `scripted` events."""
+    check_event(event, setting)
+    if not event.gain_db or event.gain_db < 0:
+        return
+    one, other = event.link.split(":")
+    if setting.on_site:
+        left_out = [setting.on_site.left_out.get(way, 0) for way in ((one, other), (other, one))]
+    else:
+        faintest = faintest_leak(scripted, setting)
+        left_out = [snr for snr in _leak_snrs((one, other), setting) if snr < faintest]
+    if any(is_noticeable(snr, event.gain_db) for snr in left_out):
+        raise InputError(
+            f"this run leaves out the link {event.link} in at least one direction, as too faint; "
+            "to raise it so far, put the event in the scenario"
+        )
 
 
 def check_events(events: tuple[Event, ...], setting: Setting) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from twinhop import schemes
 from twinhop.model.chain import MOST_SNR_DB
+from twinhop.model.plan import MOST_RATE
 from twinhop.model.schedule import MOST_REUSE
 from twinhop.schemes.stages import STAGES
 from twinhop.settings import names, site, values
@@ -153,7 +154,7 @@ class Keys:
         0.01, values.real(1e-6, 0.5, "%"), "P", "choose codes that lose less than this share of messages"
     )
     margin_db: float = _setting(0.0, values.real(0, 60, "dB"), "X", "SNR reserve: choose codes for this much less SNR")
-    rate: float | None = _setting(None, values.real(1e-4, 21), "R", "force the payload rate, in bits per sample")
+    rate: float | None = _setting(None, values.real(1e-4, MOST_RATE), "R", "force the payload rate, in bits per sample")
     messages: int | None = _setting(
         None, values.whole(1, 10**9), "N", f"send N random messages, once each (default {DEFAULT_MESSAGES})"
     )

@@ -42,3 +42,12 @@ PROFILES = {
     ),
 }
 # fmt: on
+
+
+def without_line_of_sight(multipath: str) -> str:
+    """For a blocked link. The standard has TDL-A to C for those.
+
+    >>> [without_line_of_sight(name) for name in ("tdl-d", "tdl-c", "none")]
+    ['tdl-a', 'tdl-c', 'none']
+    """
+    return "tdl-a" if multipath in ("tdl-d", "tdl-e") else multipath

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.errors import InputError
+from twinhop.errors import InputError, noting
 from twinhop.host.text import File, read_bytes
 from twinhop.kernels import randomness
 from twinhop.model.plan import Goal
 from twinhop.settings import link_budget, values
-from twinhop.settings.profiles import PROFILES
+from twinhop.settings.profiles import PROFILES, without_line_of_sight
 from twinhop.settings.real_air import RealAir, is_file, measured_responses
 from twinhop.site import antenna, link_file, path_loss, place_file
 from twinhop.site.from_places import site_from
@@ -80,8 +80,15 @@ def _from_places(settings: Settings, carrier_hz: float) -> Site:
     places, width = place_file.parse_places(_file(settings, "places")), settings.get("beamwidth_deg")
     if (gain_dbi := settings.get("antenna_gain_dbi")) is None:
         gain_dbi = antenna.peak_gain_dbi(width) if width else 0
-    site = site_from(places, settings["path_loss"], _blocked(settings, places.names), carrier_hz, gain_dbi)
-    return replace(site, beamwidth_deg=width)
+    remarks = [f"{settings['places']} {remark}" for remark in (*places.remarks, *places.remarks_on_heights)]
+    if width and (share := antenna.radiated_share(gain_dbi, width)) > 1:
+        remarks.append(
+            f"antenna_gain_dbi = {gain_dbi:g} with beamwidth_deg = {width:g} radiates {share:.2g} times the power fed, "
+            "unless the beam is narrower in elevation"
+        )
+    with noting(remarks):
+        site = site_from(places, settings["path_loss"], _blocked(settings, places.names), carrier_hz, gain_dbi)
+    return replace(site, beamwidth_deg=width, remarks=(*remarks, *site.remarks))
 
 
 def _with_places(site: Site, settings: Settings) -> Site:
@@ -90,8 +97,8 @@ def _with_places(site: Site, settings: Settings) -> Site:
         if name in places.names:
             metres[number] = places.metres[places.names.number(name, "places")]
     missing = [name for name in site.names.shown if name not in places.names]
-    remarks = [f"{settings['places']} lacks {name!r}, so the map leaves it out" for name in missing[:3]]
-    return replace(site, metres=metres, remarks=(*site.remarks, *remarks))
+    remarks = *places.remarks, *(f"lacks {name!r}, so the map leaves it out" for name in missing[:3])
+    return replace(site, metres=metres, remarks=(*site.remarks, *(f"{settings['places']} {each}" for each in remarks)))
 
 
 def load_site(settings: Settings, air: RealAir) -> Site:
@@ -122,9 +129,9 @@ def _profile_scatter(name: str, spread_ns: float, sample_rate_hz: float) -> Scat
     return Scatter.of([_faded(*shape, number) for number in range(_DRAWS)], sample_rate_hz)
 
 
-def _scatter(air: RealAir) -> Scatter:
-    if air.multipath in PROFILES:
-        return _profile_scatter(air.multipath, air.delay_spread_ns, air.sample_rate_hz)
+def _scatter(air: RealAir, multipath: str) -> Scatter:
+    if multipath in PROFILES:
+        return _profile_scatter(multipath, air.delay_spread_ns, air.sample_rate_hz)
     found, draws = measured_responses(air).found, []
     for number in range(_DRAWS):
         measured = found[number % len(found)]
@@ -136,5 +143,8 @@ def _scatter(air: RealAir) -> Scatter:
 def site_radios(settings: Settings, air: RealAir) -> Radios:
     snr_db = settings["power_dbm"] - path_loss.noise_dbm(air.sample_rate_hz, settings["noise_figure_db"])
     goal = Goal(settings["block"], None, settings["effort"], settings["target_loss"])
-    margin_db = settings["margin_db"]
-    return Radios(10 ** (snr_db / 10), air.sample_rate_hz, air.gap_samples, air.evm, goal, margin_db, _scatter(air))
+    margin_db, scatters = (
+        settings["margin_db"],
+        (_scatter(air, each) for each in (air.multipath, without_line_of_sight(air.multipath))),
+    )
+    return Radios(10 ** (snr_db / 10), air.sample_rate_hz, air.gap_samples, air.evm, goal, margin_db, *scatters)

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from twinhop.errors import InputError
+from twinhop.errors import InputError, noting
 from twinhop.model import frame
 from twinhop.model.chain import MOST_SNR_DB
+from twinhop.model.events import Event
 from twinhop.model.schedule import Schedule
 from twinhop.settings import real_air
+from twinhop.settings.faint_links import highest_gains_db, is_emulated
 from twinhop.settings.link_budget import rounded
+from twinhop.settings.profiles import without_line_of_sight
 from twinhop.settings.real_air import RealAir
 from twinhop.settings.response_file import Measured
 from twinhop.settings.response_trim import NEGLIGIBLE, above_negligible
@@ -27,7 +30,6 @@ from twinhop.site.ways import Ordinary
 
 LOUDEST_DB = 100  # over the noise; beyond it, the samples' rounding would pass that noise
 MOST_PATHS = 25_000  # they must fit in one frame to the channel
-_FAINTEST = 1e-4  # over the noise; a weaker link is left out, unless it is a hop
 _INAUDIBLE = 1e-3  # over the noise; a link's weakest paths are left out until they add up to this
 _POINTS = 512
 _PATH = np.dtype([("delay_ns", "<f4"), ("amplitude", "<c8")])
@@ -39,6 +41,7 @@ class SiteLink(Struct, frozen=True, array_like=True):
     snr: float  # the mean across the band
     delay_ns: float | None  # of its first path, if that is known
     paths: bytes  # empty for a bare gain
+    is_blocked: bool  # whether that has no line of sight
 
     @property
     def response(self) -> Measured:
@@ -56,6 +59,8 @@ class OnSite(NamedTuple):
     schedule: Schedule
     air: SiteAir
     remarks: tuple[str, ...]
+    left_out: dict[tuple[str, str], float]
+    """The SNR of each link that is too faint to emulate, by its sender and listener."""
 
     def snrs(self) -> dict[tuple[str, str], float]:
         return {(link.sender, link.listener): link.snr for link in self.air.links}
@@ -88,8 +93,8 @@ def _audible(echoes: Echoes, snr: float) -> tuple[float, bytes]:
     return first, paths.tobytes()
 
 
-def _links(site: Site, routes: Routes, radios: Radios, route: Route) -> Iterator[SiteLink]:
-    """The site has the route's places alone, in the order of its radios."""
+def _links(site: Site, routes: Routes, radios: Radios, route: Route) -> Iterator[tuple[SiteLink, bool]]:
+    """Each with whether it is a hop. The site has the route's places alone, in the order of its radios."""
     radio_names, seats = list(radios_of(route)), np.unique(routes, return_index=True)[1]
     beams = np.broadcast_to(site.beam_gains(routes, seats[:, None], seats[None]), (1, *site.gains.shape))[0]
     hops = set(zip(routes[0, :-1].ravel().tolist(), routes[0, 1:].ravel().tolist(), strict=True))
@@ -104,10 +109,11 @@ def _links(site: Site, routes: Routes, radios: Radios, route: Route) -> Iterator
                 f"the link from {ends} is {10 * math.log10(snr):.0f} dB above the noise, and at most {LOUDEST_DB} dB "
                 "can be emulated; lower power_dbm"
             )
-        if pair in hops or snr >= _FAINTEST:
+        if snr:
             later_ns, paths = _audible(echoes, snr) if echoes else (0, b"")
             known_ns = None if math.isnan(delay_ns) else round(delay_ns + later_ns, 4)
-            yield SiteLink(radio_names[sender], radio_names[listener], snr, known_ns, paths)
+            is_blocked = bool(site.is_blocked[pair])
+            yield SiteLink(radio_names[sender], radio_names[listener], snr, known_ns, paths, is_blocked), pair in hops
 
 
 def _check(links: tuple[SiteLink, ...], places: dict[str, str], air: RealAir, block: int) -> None:
@@ -136,13 +142,31 @@ def _reuse(settings: Settings, route: Route, site: Site, routes: Routes, radios:
     return given or (hops if hops <= 2 else int(Ordinary(Hearing(site, radios)).outcome(routes).choices[0]))
 
 
+def _blocked_hops(hops: list[SiteLink], places: dict[str, str], air: RealAir) -> Iterator[str]:
+    blocked, instead = [hop for hop in hops if hop.is_blocked], without_line_of_sight(air.multipath)
+    if blocked and instead != air.multipath:
+        yield (
+            f"the hop from {places[blocked[0].sender]!r} to {places[blocked[0].listener]!r} has no line of sight, so "
+            f"its multipath is {instead} in place of {air.multipath}, as is that of every such link"
+        )
+
+
 def on_site(settings: Settings, air: RealAir) -> OnSite:
     whole, radios = load_site(settings, air), site_radios(settings, air)
-    route = named(numbered(settings["route"], whole.names)[0], whole.names)
+    with noting(whole.remarks):
+        route = named(numbered(settings["route"], whole.names)[0], whole.names)
     places = radios_of(route)
     site = whole.only([whole.names.number(place, "route") for place in places.values()])
-    links = tuple(_links(site, routes := numbered(route, site.names), radios, route))
+    every = dict(_links(site, routes := numbered(route, site.names), radios, route))
+    raised = highest_gains_db(Event(**each) for each in settings.get("events") or ())
+    links = tuple(
+        link
+        for link, is_hop in every.items()
+        if is_hop or is_emulated(link.snr, raised.get(frozenset((link.sender, link.listener)), 0))
+    )
     _check(links, places, air, settings["block"])
     schedule = Schedule(len(route) - 2, _reuse(settings, route, site, routes, radios))
     keys = {radio: names.key(place) for radio, place in places.items()}
-    return OnSite(route, schedule, SiteAir(keys, links), whole.remarks)
+    remarks = *whole.remarks, *_blocked_hops([link for link, is_hop in every.items() if is_hop], places, air)
+    left_out = {(link.sender, link.listener): link.snr for link in every.keys() - links}
+    return OnSite(route, schedule, SiteAir(keys, links), remarks, left_out)

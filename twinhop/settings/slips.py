@@ -9,6 +9,7 @@ from typing import Any
 from twinhop import schemes
 from twinhop.errors import InputError
 from twinhop.settings import link_budget, real_air
+from twinhop.settings.events import link_amplitudes
 from twinhop.settings.profiles import PROFILES
 from twinhop.settings.scenario import Scenario
 from twinhop.settings.units import unit_slips
@@ -43,6 +44,12 @@ def _idle_jams(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
             yield f"jam {name}:{slot} has no effect: in that slot nothing is sent to it"
         elif slot > _last_slot(scenario, swept):
             yield f"jam {name}:{slot} has no effect: {messages} messages end before that slot"
+
+
+def _on_silent_links(scenario: Scenario) -> list[dict[str, Any]]:
+    ends = {link: link.split(":") for link in {each.get("link") for each in scenario.events} if link}
+    silent = {link for link, (one, other) in ends.items() if not link_amplitudes(one, scenario)[other]}
+    return [each for each in scenario.events if each.get("link") in silent]
 
 
 def _idle_settings(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
@@ -89,6 +96,8 @@ def _idle_settings(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
             yield f"{key}{'' if key in swept else f' = {_typed(getattr(scenario, key))}'} has no effect, since {reason}"
     if late := [each for each in scenario.events if each["slot"] > _last_slot(scenario, swept)]:
         yield f"the event in slot {late[0]['slot']} has no effect: {scenario.messages} messages end before that slot"
+    if {"gamma", "isolation_db"}.isdisjoint(swept) and (silent := _on_silent_links(scenario)):
+        yield f"the event in slot {silent[0]['slot']} has no effect: the link {silent[0]['link']} has no gain to change"
     if idle := list(_idle_jams(scenario, swept)):
         yield idle[0] + (f"; nor have {len(idle) - 1} more" if idle[1:] else "")
 

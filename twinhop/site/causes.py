@@ -9,7 +9,7 @@ from twinhop.model import frame
 from twinhop.results.site_fields import Limit, SiteHop
 from twinhop.site.hearing import Hearing
 from twinhop.site.site import Routes
-from twinhop.site.ways import Ordinary, Use, Way
+from twinhop.site.ways import NamedWay, Ordinary, Use
 
 
 def _decibels(ratio: float) -> float:
@@ -47,7 +47,7 @@ def _hop(use: Use, hop: int, stops: list[list[str]], lane: int, error: float) ->
     )
 
 
-def hops_of(way: Way, routes: Routes) -> Iterator[SiteHop]:
+def hops_of(way: NamedWay, routes: Routes) -> Iterator[SiteHop]:
     """Of a batch of one, lane by lane."""
     stops = [[way.hearing.site.names.shown[place] for place in stop] for stop in routes[0].tolist()]
     for lane in range(way.lanes):
@@ -62,14 +62,14 @@ def why_no_route(hearing: Hearing, source: int, destination: int) -> str:
     while (further := carries[is_reached].any(axis=0) & ~is_reached).any():
         is_reached |= further
     if is_reached[destination]:
-        return "every route has too many hops, or they drown each other"
+        return "every route has too many hops, or they drown each other, or they are too long for a sounding of so many"
     names, onward = site.names.shown, site.gains * np.outer(is_reached, ~is_reached)
     reached = f"{names[source]!r} reaches {is_reached.sum() - 1} of the other {len(names) - 1} places"
     if not onward.any():
         return f"{reached}, and the table has no link from there to the rest"
     best = np.unravel_index(onward.argmax(), onward.shape)
     link = f"{reached}, and the best link onwards, from {names[best[0]]!r} to {names[best[1]]!r},"
-    if site.delays_ns[best] > (most_ns := 1e9 * frame.LONGEST_HOP / hearing.radios.sample_rate_hz):
+    if site.delays_ns[best] > (most_ns := 1e9 * frame.longest_hop(0) / hearing.radios.sample_rate_hz):
         return (
             f"{link} takes longer than the {most_ns / 1000:.3g} microseconds that a sounding covers at this sample rate"
         )

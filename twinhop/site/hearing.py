@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from twinhop.model import frame
 from twinhop.model.plan import Goal
-from twinhop.site.scatter import POINTS, Scatter
+from twinhop.site.scatter import POINTS, Scatter, weakest_of
 from twinhop.site.site import Array, Routes, Site
 
 Mask = NDArray[np.bool_]
 """By hop and sending position."""
 _ROUGH_POINTS = 8
 _HARDWARE = 5e-5  # of a signal's power, that phase noise and the emulation's own errors turn into noise
-_TRACKING = 1.04  # the noise, with the errors of a followed response
+TRACKING = 1.04  # the noise, with the errors of a followed response
 
 
 class Radios(NamedTuple):
@@ -27,7 +27,8 @@ class Radios(NamedTuple):
     evm: float
     goal: Goal
     margin_db: float
-    scatter: Scatter
+    scatter: Scatter  # of a bare gain
+    blocked_scatter: Scatter  # and of one that has no line of sight
 
 
 class Heard(NamedTuple):
@@ -37,24 +38,30 @@ class Heard(NamedTuple):
     plain: Array  # the same if its sender spread its power evenly, as it does its distortion
     stray: Array  # by route, hop, sending position and frequency; 0 for the hop's own sender
     left: Array  # by route, hop and sending position: the share of that signal that no receiver can take out
-    floor: float  # the factor on all noise
+    margin: float  # the factor by which the codes are to underrate every SINR
     snrs: Array  # by route and hop, as the table has them
 
     def scaled(self, factors: Array) -> "Heard":
-        """With the power of each position times its factor."""
-        column = factors[:, None]
-        return self._replace(wanted=self.wanted * column, plain=self.plain * column, stray=self.stray * column)
+        """With the power of each position times its factor. Each route may have factors of its own."""
+        column = factors[..., None]
+        stray = self.stray * column[..., None, :, :]
+        return self._replace(wanted=self.wanted * column, plain=self.plain * column, stray=stray)
 
     def noises(self, sends: Mask, is_known: Mask | None = None) -> Array:
         """By route, hop and frequency: all but the hop's own signal, if the known senders are cancelled."""
         shares = sends * (np.float32(1) if is_known is None else np.where(is_known, self.left, np.float32(1)))
         own = np.einsum("rhh->rh", self.left)[..., None] * self.plain
-        return np.asarray(self.floor * (1 + own + np.einsum("...s,...sf->...f", shares, self.stray)))
+        return np.asarray(TRACKING * (1 + own + np.einsum("...s,...sf->...f", shares, self.stray)))
 
     def errors(self, sends: Mask, is_known: Mask | None = None) -> Array:
         """By route and hop: the mean squared error that a linear equaliser leaves on a codeword of unit power."""
-        noises = self.noises(sends, is_known)
-        return np.asarray(np.mean(noises / (noises + self.wanted), axis=2))
+        return planned_errors(self.wanted, self.noises(sends, is_known), self.margin)
+
+
+def planned_errors(wanted: Array, noises: Array, margin: float) -> Array:
+    """An MMSE equaliser's, over the last axis. As in a run, the margin comes off the SINR behind the equaliser."""
+    errors = np.mean(noises / (noises + wanted), axis=-1)
+    return np.asarray(margin * errors / (1 + (margin - 1) * errors))
 
 
 def _spill(delays: Array, symbol: int) -> Array:
@@ -79,23 +86,24 @@ class Hearing:
     def __init__(self, site: Site, radios: Radios) -> None:
         self.site, self.radios = site, radios
         block, per_ns = radios.goal.block, radios.sample_rate_hz * 1e-9
-        self._symbol, self._floor = frame.symbol_samples(block), _TRACKING * 10 ** (radios.margin_db / 10)
+        self._symbol, self._margin = frame.symbol_samples(block), 10 ** (radios.margin_db / 10)
         snr = radios.snr * self._symbol / frame.used_subcarriers(block)  # no power goes to the guard band
         bare = (snr * site.gains[..., None]).astype(np.float32)
-        self._plain = bare * radios.scatter.powers.astype(np.float32)
+        shapes = np.where(site.is_blocked[..., None], radios.blocked_scatter.powers, radios.scatter.powers)
+        self._plain = bare * shapes.astype(np.float32)
         self._stray = np.repeat(bare, POINTS if site.echoes else 1, axis=2)
         self._delays = np.nan_to_num(site.delays_ns * per_ns).astype(np.float32)
         self._left = np.full(site.gains.shape, radios.evm**2 * frame.MOST_OCCUPIED + _HARDWARE, np.float32)
-        self._is_bare = np.ones(site.gains.shape, bool)
+        self._swings = np.where(site.is_blocked, radios.blocked_scatter.swing, radios.scatter.swing).astype(np.float32)
         for pair, echoes in site.echoes.items():
             self._plain[pair] = self._stray[pair] = snr * echoes.powers(radios.sample_rate_hz, POINTS)
             spills = _spill(echoes.delays_ns * per_ns + frame.USUAL_ARRIVAL / 2, self._symbol)
             self._left[pair] += (spills * abs(echoes.amplitudes) ** 2).sum() / site.gains[pair]
-            self._is_bare[pair] = False
+            self._swings[pair] = 0
         self.snrs: Array = self._stray.mean(axis=2) * (radios.snr / snr)
         """By sender and listener."""
         self._wanted = _shaped(self._plain)
-        self._wanted[self._delays > frame.LONGEST_HOP] = 0
+        self._wanted[self._delays > frame.longest_hop(0)] = 0
 
     def rough(self) -> "Hearing":
         """Quicker, since every interferer is taken to be flat."""
@@ -111,8 +119,7 @@ class Hearing:
 
     def lone_errors(self) -> Array:
         """By sender and listener, with no other sender on the air."""
-        noises = self._floor * (1 + self._left[..., None] * self._plain)
-        return np.asarray(np.mean(noises / (noises + self._wanted), axis=2))
+        return planned_errors(self._wanted, TRACKING * (1 + self._left[..., None] * self._plain), self._margin)
 
     def _lateness(self, routes: Routes) -> Array:
         """By route and position: the samples by which its radios put off their slots, to meet the stage before."""
@@ -127,10 +134,11 @@ class Hearing:
         senders, listeners = places[:, sending], places[:, listening]
         beams = np.broadcast_to(np.float32(1) * self.site.beam_gains(routes, sending, listening), senders.shape)
         own = senders[:, hops, hops], listeners[..., 0]
-        fades = np.where(self._is_bare[own], np.float32(self.radios.scatter.worst_of(lanes)), 1)
+        is_sounded = self._delays[own] <= frame.longest_hop(positions - 2)
+        fades = np.where(is_sounded, weakest_of(lanes, self._swings[own]), 0)
         wanted, plain = (each[own] * (beams[:, hops, hops] * fades)[..., None] for each in (self._wanted, self._plain))
         stray = self._stray[senders, listeners] * (beams * (hops != hops[:, None]))[..., None]
         lateness = self._lateness(routes)
         arrivals = self._delays[senders, listeners] + lateness[:, None, :-1] - lateness[:, 1:, None]
         left = self._left[senders, listeners] + _spill(arrivals, self._symbol)
-        return Heard(wanted, plain, stray, left.clip(max=1), self._floor, self.snrs[own] * beams[:, hops, hops])
+        return Heard(wanted, plain, stray, left.clip(max=1), self._margin, self.snrs[own] * beams[:, hops, hops])

@@ -23,6 +23,7 @@ class Scatter(NamedTuple):
         levels = np.log(1 / np.mean(1 / (1 + _USUAL_SNR * powers), axis=1) - 1)
         return cls(np.median(powers, axis=0), float(levels.std()))
 
-    def worst_of(self, links: int) -> float:
-        """The median factor on the power of the weakest of so many."""
-        return float(np.exp(-self.swing * NormalDist().inv_cdf(0.5 ** (1 / links))))
+
+def weakest_of(links: int, swings: Array) -> Array:
+    """The median factor on the power of the weakest of so many links, for each of these `Scatter.swing`s."""
+    return np.asarray(np.exp(-swings * NormalDist().inv_cdf(0.5 ** (1 / links))))

@@ -15,7 +15,7 @@ from twinhop.model import frame
 from twinhop.model.air_plan import LATER_STAGES
 from twinhop.model.schedule import MOST_REUSE
 from twinhop.schemes.coded import REST_EVERY
-from twinhop.site.hearing import Heard, Hearing, Mask
+from twinhop.site.hearing import Heard, Hearing, Mask, planned_errors
 from twinhop.site.site import Array, Routes
 
 _ALIGNING = 1.5  # what a precoder that aligns two links adds to the error of the weaker one
@@ -51,7 +51,7 @@ def _ending_with(errors: Array, onward: Array | None) -> Array:
     return errors if onward is None else np.column_stack([errors[:, :-1], onward])
 
 
-def _better(one: Outcome, other: Outcome) -> Outcome:
+def better(one: Outcome, other: Outcome) -> Outcome:
     wins = other.rates > one.rates
     return Outcome(*(np.where(wins, new.T, old.T).T for old, new in zip(one, other, strict=True)))
 
@@ -65,7 +65,7 @@ class Way(ABC):
         self.gap_samples = radios.gap_samples * self.turns_around
         self._share = radios.goal.block / frame.slot_samples(radios.goal.block, self.gap_samples)
 
-    def _carried(self, errors: Array, hops: int, share: float = 1) -> Array:
+    def carried(self, errors: Array, hops: int, share: float = 1) -> Array:
         bits = -np.log2(errors) - _gap(self.hearing.radios.goal, hops)
         return np.where(bits > 0, bits * self._share * share, bits)
 
@@ -75,18 +75,22 @@ class Way(ABC):
 
     def most(self, error: float, hops: int) -> float:
         """A bound on any route of so many hops, if one of them has this error."""
-        return float(self._carried(np.array(error), hops))
+        return float(self.carried(np.array(error), hops))
 
     @abstractmethod
     def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
         """For routes that are still being built, `onward` replaces the last hop's error, and `hops` will be reached."""
+
+
+class NamedWay(Way):
+    """One whose hops a plan lists."""
 
     @abstractmethod
     def use(self, routes: Routes, lane: int) -> Use:
         """At its best, for a batch of one."""
 
 
-class Pairs(Way):
+class Pairs(NamedWay):
     """Each stage takes one method for both of its relays, and both lanes carry the same rate."""
 
     lanes = 2
@@ -104,7 +108,7 @@ class Pairs(Way):
         everyone, stages = np.ones((hops, hops), bool), np.arange(hops - 1)
         noises, weaker = heard.noises(everyone, self.known("cof", hops)), heard.wanted.copy()
         weaker[:, :-1] = np.minimum(weaker[:, :-1], heard.stray[:, stages, stages + 1])
-        aligned, cancelled = (np.mean(noises / (noises + each), axis=2) for each in (weaker, heard.wanted))
+        aligned, cancelled = (planned_errors(each, noises, heard.margin) for each in (weaker, heard.wanted))
         header_snrs = heard.stray[:, stages, stages + 1].mean(axis=2) / noises[:, :-1].mean(axis=2)
         aligned[:, :-1], cancelled[:, :-1] = np.maximum([aligned[:, :-1], cancelled[:, :-1]], header_snrs < _LOCKABLE)
         quantised = heard.errors(everyone, self.known("qmf", hops))
@@ -120,7 +124,7 @@ class Pairs(Way):
             with_rests = np.maximum(dpc, total)
             options = np.array([np.maximum(df, total), np.maximum(cof, total), qmf + penalty * total])
             total, methods[:, stage] = options.min(axis=0), options.argmin(axis=0)
-        plain, resting = self._carried(total, hops), self._carried(with_rests, hops, 1 - 1 / REST_EVERY)
+        plain, resting = self.carried(total, hops), self.carried(with_rests, hops, 1 - 1 / REST_EVERY)
         methods[resting > plain, 0] = self.METHODS.index("dpc")
         return Outcome(np.maximum(plain, resting), np.take_along_axis(errors, methods[None], 0)[0], methods)
 
@@ -130,7 +134,7 @@ class Pairs(Way):
         return Use(self.hearing.heard(routes, lane), np.ones_like(is_known), is_known, methods)
 
 
-class Ordinary(Way):
+class Ordinary(NamedWay):
     """Every relay decodes, and hops that are `reuse` apart share a slot."""
 
     def __init__(self, hearing: Hearing, reuse: int | None = None, has_equal_energy: bool = False) -> None:
@@ -144,7 +148,7 @@ class Ordinary(Way):
 
     def most(self, error: float, hops: int) -> float:
         boost = min(max(2, hops), MOST_REUSE) if self._has_equal_energy else 1
-        return float(self._carried(np.array(error / boost), hops, 1 / min(2, hops)))
+        return float(self.carried(np.array(error / boost), hops, 1 / min(2, hops)))
 
     def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
         heard, best = self.hearing.heard(routes, 0), None
@@ -154,8 +158,8 @@ class Ordinary(Way):
             boost = np.float32(max(2, reuse) if self._has_equal_energy else 1)
             louder = heard.scaled(np.full(built, boost)) if boost > 1 else heard
             errors = _ending_with(louder.errors(self.sends(reuse, built)), None if onward is None else onward / boost)
-            found = Outcome(self._carried(errors.max(axis=1), hops, 1 / reuse), errors, np.full(len(routes), reuse))
-            best = _better(best, found) if best else found
+            found = Outcome(self.carried(errors.max(axis=1), hops, 1 / reuse), errors, np.full(len(routes), reuse))
+            best = better(best, found) if best else found
         assert best
         return best
 
@@ -164,7 +168,7 @@ class Ordinary(Way):
         return Use(self.hearing.heard(routes, lane), sends, np.zeros_like(sends), ["df"] * len(sends))
 
 
-class FullDuplex(Way):
+class FullDuplex(NamedWay):
     """Every relay decodes while it sends, so no slot has a turnaround.
 
     A relay also cancels the later relays, whose codewords it knows. All relays may lower their power together.
@@ -194,8 +198,8 @@ class FullDuplex(Way):
         for back_off_db in _BACK_OFFS_DB:
             errors = self.backed_off(heard, back_off_db).errors(np.ones((built, built), bool), self.known(built))
             errors = _ending_with(errors, None if onward is None else onward * 10 ** (back_off_db / 10))
-            found = Outcome(self._carried(errors.max(axis=1), hops or built), errors, np.full(len(routes), back_off_db))
-            best = _better(best, found) if best else found
+            found = Outcome(self.carried(errors.max(axis=1), hops or built), errors, np.full(len(routes), back_off_db))
+            best = better(best, found) if best else found
         assert best
         return best
 

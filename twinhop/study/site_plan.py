@@ -1,6 +1,7 @@
 """`plan_site`: the best chain of pairs across a site, beside ordinary relaying and true full duplex."""
 
 import logging
+from collections.abc import Iterator
 from html import escape
 from typing import Any, NamedTuple
 
@@ -18,14 +19,16 @@ from twinhop.settings import site as site_settings
 from twinhop.settings.overrides import overridden
 from twinhop.settings.scenario import SETTINGS, Scenario
 from twinhop.settings.scenario_file import unknown_key
+from twinhop.settings.site_air import on_site
 from twinhop.settings.units import unit_slips
 from twinhop.settings.values import read_setting
 from twinhop.site import causes
+from twinhop.site.best_half_duplex import best_half_duplex
 from twinhop.site.hearing import Hearing
-from twinhop.site.route import is_paired, named, numbered, read_name
+from twinhop.site.route import is_paired, named, numbered, read_name, read_route
 from twinhop.site.search import best_route
 from twinhop.site.site import Routes
-from twinhop.site.ways import FullDuplex, Ordinary, Pairs, Way
+from twinhop.site.ways import FullDuplex, NamedWay, Ordinary, Pairs
 from twinhop.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -98,7 +101,8 @@ class SitePlanner:
         if not (air := radios.real_air):
             raise InputError("a site runs on real air, so it cannot go with air = ideal")
         site = site_settings.load_site(settings, air)
-        self.hearing = Hearing(site, site_settings.site_radios(vars(radios) | settings, air))
+        self._settings, self._air = vars(radios) | settings, air
+        self.hearing = Hearing(site, site_settings.site_radios(self._settings, air))
         for remark in (*unit_slips(settings).values(), *site.remarks):
             log.warning("%s", remark)
         if ignored := [key for key in _FOR_RUNS_ALONE if (settings.get(key) or 0) > real_air.DEFAULTS.get(key, 0)]:
@@ -117,7 +121,7 @@ class SitePlanner:
             raise InputError("the route has other ends than from and to: leave out one or the other")
         return start, end
 
-    def _found(self, way: Way, routes: Routes | None) -> _Found:
+    def _found(self, way: NamedWay, routes: Routes | None) -> _Found:
         if routes is None:
             return _Found()
         radios, outcome, hops = self.hearing.radios, way.outcome(routes), routes.shape[1] - 1
@@ -126,7 +130,7 @@ class SitePlanner:
         reuse = int(outcome.choices[0]) if isinstance(way, Ordinary) else None
         return _Found(routes, stops, rate, hops * slot_ms, tuple(causes.hops_of(way, routes)), reuse)
 
-    def _best(self, way: Way, ends: tuple[int, int]) -> _Found:
+    def _best(self, way: NamedWay, ends: tuple[int, int]) -> _Found:
         """A given route takes the place of the search for its own kind."""
         route = self._given.get("route")
         if route and isinstance(way, Pairs if is_paired(route) else Ordinary):
@@ -138,6 +142,24 @@ class SitePlanner:
             return 0.0
         return max(0.0, float(Ordinary(self.hearing, 2).outcome(routes.transpose(2, 1, 0)).rates.max()))
 
+    def _obstacles(self, answers: dict[str, _Found]) -> Iterator[str]:
+        """Sentences on the routes that are beyond the emulation's limits. It also warns of what a run would."""
+        said = set(self.hearing.site.remarks)
+        for what, found in answers.items():
+            if not found.stops:
+                continue
+            try:
+                remarks = on_site(
+                    self._settings | {"route": read_route(found.stops), "reuse": found.reuse}, self._air
+                ).remarks
+            except InputError as error:
+                log.warning("%s cannot be run: %s", what, error)
+                yield f"No run can check {what}: {error}."
+                continue
+            for remark in (remark for remark in remarks if remark not in said):
+                log.warning("%s", remark)
+                said.add(remark)
+
     def plan(self, source: Any, destination: Any) -> SitePlan:
         hearing, ends, reuse = self.hearing, self._ends(source, destination), self._given.get("reuse")
         start, end = (hearing.site.names.shown[place] for place in ends)
@@ -147,13 +169,18 @@ class SitePlanner:
         boosted = self._best(Ordinary(hearing, reuse, has_equal_energy=True), ends).rate
         cancellation_db = self._given.get("cancellation_db", site_settings.CANCELLATION_DB)
         full, mega = self._best(FullDuplex(hearing, cancellation_db), ends), hearing.radios.sample_rate_hz / 1e6
+        known = [] if ordinary.routes is None else [ordinary.routes]
+        best, best_routes = best_half_duplex(hearing, *ends, known)
+        best_stops = None if best_routes is None else values.written(named(best_routes[0], hearing.site.names))
+        verdict = site_summary.verdict(pairs.rate, best, boosted, len(best_stops or ()) == 2)
+        obstacles = self._obstacles({"the chain of pairs": pairs, "the ordinary route": ordinary})
         kept = {key: value for key, value in self._given.items() if key not in ("route", "reuse", "scheme", "relays")}
         return SitePlan(
             format=FORMAT,
             version=VERSION,
             source=start,
             destination=end,
-            verdict=site_summary.verdict(pairs.rate, ordinary.rate, boosted, len(ordinary.stops or ()) == 2),
+            verdict=" ".join([verdict, *obstacles]),
             route=pairs.stops,
             rate=pairs.rate,
             rate_mbps=pairs.rate * mega,
@@ -175,6 +202,8 @@ class SitePlanner:
             full_duplex_hops=list(full.hops),
             cancellation_db=cancellation_db,
             settings={key: values.written(value) for key, value in kept.items()},
+            best_half_duplex_rate=best,
+            best_half_duplex_route=best_stops,
         )
 
 

@@ -1,0 +1,111 @@
+"""The headline: `auto` against the best half duplex by formula, and against runs of `hd`. Still air, 11 seeds.
+
+The formula gets the true responses of the same draw, and pays the modem's overhead, the distortion and the code's gap.
+Each stage uses one of its relays, or both. Where both decode, they beamform to the next stage. Hops that are not
+neighbours do not disturb each other, so two neighbouring hops share all the time between them.
+"""
+
+import itertools
+from argparse import Namespace
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.measuring import show, simulate_all
+from benchmarks.real_air import REAL, SEEDS, spread
+from twinhop import Goal, Scenario
+from twinhop.air.medium import Conditions
+from twinhop.air.real import RealMedium
+from twinhop.lattice.fitting import loss_a_search
+from twinhop.model import frame
+from twinhop.model.schedule import DESTINATION, SOURCE
+from twinhop.site.hearing import TRACKING
+from twinhop.theory.half_duplex import Array, loaded_rate, water_filling
+
+MESSAGES = 800
+_BAND = np.linspace(-0.5, 0.5, 128) * frame.MOST_OCCUPIED  # in cycles per sample
+_PHASES = np.exp(2j * np.pi * np.arange(32) / 32)  # that the second of two senders may take
+_SHARES = np.linspace(0.05, 0.95, 37)  # of the time, at which a hop's rate is worked out
+Radios = tuple[str, ...]
+
+
+class Rival(NamedTuple):
+    same_power: float
+    same_energy: float
+    """Each stage may spend what it does under `auto`: a hop with the share t of the time has 1/t of the power."""
+
+
+class _Air:
+    def __init__(self, scenario: Scenario) -> None:
+        self._medium, self._scenario = RealMedium(Conditions.of(scenario)), scenario
+        self._snr = scenario.chain.snr * frame.symbol_samples(scenario.block) / frame.used_subcarriers(scenario.block)
+        self._gap = loss_a_search(Goal(scenario.block), scenario.stages + 1)
+
+    def _response(self, sender: str, listener: str) -> np.ndarray:
+        """A link that pairs never use, such as relay1a to relay2b, is drawn by the same rule as the others."""
+        paths = self._medium.draw_paths(frozenset((sender, listener)), 0)
+        return np.exp(-2j * np.pi * np.outer(_BAND, paths.delays)) @ paths.amplitudes(0) * np.sqrt(self._snr)
+
+    def hop_rates(self, senders: Radios, listeners: Radios, powers: Array) -> Array:
+        """At each of these powers of each sender, for the weaker listener."""
+        responses = np.array([[self._response(one, other) for one in senders] for other in listeners])
+        apart = (abs(responses) ** 2).sum(axis=1)  # by listener and frequency; as with Alamouti's code
+        options = [apart]
+        if len(senders) == 2:  # on each subcarrier, the phase that is best for the weaker listener
+            tried = abs(responses[:, 0, :, None] + responses[:, 1, :, None] * _PHASES) ** 2
+            options.append(np.take_along_axis(tried, tried.min(axis=0).argmax(axis=1)[None, :, None], 2)[..., 0])
+        powers = powers[:, None, None]
+        noises = TRACKING * (1 + self._scenario.evm**2 * frame.MOST_OCCUPIED * powers * apart)
+        found = []
+        for snrs in (powers * each / noises for each in options):  # by power, listener and frequency
+            spectra = [1, *(water_filling(snrs[:, [each]]) for each in range(len(listeners)))]
+            found += [loaded_rate(spectrum * snrs).min(axis=1) for spectrum in spectra]
+        return (np.max(found, axis=0) - self._gap).clip(0) * self._scenario.block / self._scenario.slot_samples
+
+
+def _two_hops(first: Array, second: Array) -> float:
+    """The most that both carry, from each one's rate while it sends, at each of the `_SHARES`."""
+    shares = np.linspace(_SHARES[0], _SHARES[-1], 2001)
+    carried = [share * np.interp(share, _SHARES, rates) for share, rates in ((shares, first), (1 - shares, second))]
+    return float(np.min(carried, axis=0).max())
+
+
+def _best(air: _Air, stages: int, has_equal_energy: bool) -> float:
+    relays = [[(f"relay{k}a",), (f"relay{k}b",), (f"relay{k}a", f"relay{k}b")] for k in range(1, stages + 1)]
+    choices, rates = [[(SOURCE,)], *relays, [(DESTINATION,)]], {}
+    for before, after in itertools.pairwise(choices):
+        for senders, listeners in itertools.product(before, after):
+            powers = 1 / _SHARES / len(senders) if has_equal_energy else np.ones(_SHARES.size)
+            rates[senders, listeners] = air.hop_rates(senders, listeners, powers)
+    return max(
+        min(_two_hops(rates[one], rates[other]) for one, other in itertools.pairwise(itertools.pairwise(route)))
+        for route in itertools.product(*choices)
+    )
+
+
+def best_half_duplex(scenario: Scenario) -> Rival:
+    air = _Air(scenario)
+    return Rival(_best(air, scenario.stages, False), _best(air, scenario.stages, True))
+
+
+def _row(label: str, scenario: Scenario) -> list[Rival]:
+    """`hd` gets half of the messages, so that it covers as many slots."""
+    both = scenario.replace(messages=MESSAGES), scenario.replace(scheme="hd", messages=MESSAGES // 2)
+    reports = simulate_all([each.replace(seed=seed) for each in both for seed in SEEDS])
+    auto, half_duplex = np.reshape([each.delivered_rate for each in reports], (2, -1))
+    rivals = [best_half_duplex(scenario.replace(seed=seed)) for seed in SEEDS]
+    same_power, same_energy = np.transpose(rivals)
+    columns = auto, same_power, auto / same_power, auto / same_energy, half_duplex, auto / half_duplex
+    lost = sum(each.messages_lost for each in reports[: len(SEEDS)]) / MESSAGES / len(SEEDS)
+    print(f"| {label} | {' | '.join(spread(list(each)) for each in columns)} | {lost:.2%} |", flush=True)
+    show("  wrong messages", sum(each.messages_wrong for each in reports), most=0)
+    return rivals
+
+
+def main(options: Namespace) -> None:
+    print("| Air | `auto` | Best half duplex | Ratio | At equal energy | `hd` | Ratio to `hd` | `auto` lost |")
+    print("|---" * 8 + "|")
+    for stages, profile in ((3, "tdl-d"), (3, "tdl-a"), (1, "tdl-d"), (5, "tdl-d")):
+        rivals = _row(f"K = {stages}, {profile.upper()}", REAL.replace(stages=stages, multipath=profile))
+        show("  the best half duplex at equal energy", median(each.same_energy for each in rivals))

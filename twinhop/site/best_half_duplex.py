@@ -1,0 +1,99 @@
+"""The strongest half duplex across a site, by formula, at the same peak power and with the same overhead and codes.
+
+It is the better of two: an ordinary route with unequal time shares, power control and water-filling, and one pair of
+relays that both decode and then beamform. Twinhop runs neither. They are what pairs have to beat.
+"""
+
+import itertools
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from twinhop.model import frame
+from twinhop.model.schedule import MOST_REUSE
+from twinhop.site.hearing import TRACKING, Heard, Hearing, Mask
+from twinhop.site.search import best_route
+from twinhop.site.site import Array, Routes
+from twinhop.site.ways import Ordinary, Outcome, Way, better
+from twinhop.theory.half_duplex import balanced_powers, in_turns, loaded_rate, water_filled_rate, water_filling
+
+_PAIRS_AT_ONCE = 1000
+_SHUFFLE = 49  # odd, and near 0.38 of the 128 points: multiples of it visit each point once, with no trend
+
+
+def _through(rates: Array) -> Array:
+    """`in_turns`, but negative where a phase carries nothing, as in an `Outcome`."""
+    return np.where(rates.min(axis=0) > 0, in_turns(rates), rates.min(axis=0))
+
+
+class SharedTime(Way):
+    """Hops that are `reuse` apart form a phase. Each phase lasts as long as its slowest hop needs."""
+
+    @staticmethod
+    def _rates(heard: Heard, sends: Mask) -> Array:
+        """By route and hop."""
+        return water_filled_rate(heard.plain / heard.noises(sends) / heard.margin)
+
+    @staticmethod
+    def _with_power_control(heard: Heard, sends: Mask) -> Heard:
+        """The powers are found on flat links that would carry as much."""
+        wanted, crosstalk = np.exp2(loaded_rate(heard.plain)) - 1, heard.stray.mean(axis=3)
+        return heard.scaled(balanced_powers(wanted, crosstalk, sends))
+
+    def _at_reuse(self, heard: Heard, reuse: int, onward: Array | None, hops: int) -> Outcome:
+        count, built = heard.plain.shape[:2]
+        sends, phases = Ordinary.sends(reuse, built), range(min(reuse, built))
+        options = [heard, self._with_power_control(heard, sends)] if built > reuse else [heard]
+        errors = np.exp2([-self._rates(each, sends) for each in options])  # by option, route and hop
+        if onward is not None:
+            errors[..., -1] = onward
+        worst = np.array([errors[..., phase::reuse].max(axis=2).min(axis=0) for phase in phases])
+        rates = _through(self.carried(worst, hops)) * len(phases) / reuse
+        return Outcome(rates, errors[-1], np.full(count, reuse))
+
+    def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
+        heard, hops = self.hearing.heard(routes, 0), hops or routes.shape[1] - 1
+        reuses = range(min(2, hops), min(hops, MOST_REUSE) + 1)
+        best = reduce(better, (self._at_reuse(heard, reuse, onward, hops) for reuse in reuses))
+        if hops == 1:  # nobody has to turn around
+            block = self.hearing.radios.goal.block
+            saved = frame.slot_samples(block, self.gap_samples) / frame.slot_samples(block, 0)
+            return best._replace(rates=best.rates * saved)
+        return best
+
+
+def beamforming_rates(way: Way, routes: Routes) -> Array:
+    """Of routes with one pair. The source sends to both relays, and they arrive at the destination in phase."""
+    lanes = [way.hearing.heard(routes, lane) for lane in (0, 1)]
+    alone = np.eye(2, dtype=bool)
+    powers, noises = np.array([each.plain for each in lanes]), np.array([each.noises(alone) for each in lanes])
+    to_relays = powers[:, :, 0] / noises[:, :, 0] / lanes[0].margin  # by relay, route and frequency
+    if not way.hearing.site.echoes:  # typical multipath comes in rising order, and two links' notches are independent
+        order = np.arange(powers.shape[-1]) * _SHUFFLE % powers.shape[-1]
+        to_relays[1], powers[1], noises[1] = (each[1][..., order] for each in (to_relays, powers, noises))
+    spectra = [np.ones_like(to_relays[0]), *water_filling(to_relays)]  # flat, or to suit one of them
+    first = np.max([loaded_rate(spectrum * to_relays).min(axis=0) for spectrum in spectra], axis=0)
+    with_both_distortions = noises[:, :, 1].sum(axis=0) - TRACKING
+    second = water_filled_rate(np.sqrt(powers[:, :, 1]).sum(axis=0) ** 2 / with_both_distortions / lanes[0].margin)
+    return _through(way.carried(np.exp2([-first, -second]), hops=2))
+
+
+def _single_pairs(places: int, source: int, destination: int) -> Iterator[Routes]:
+    pairs = itertools.combinations([place for place in range(places) if place not in (source, destination)], 2)
+    while some := list(itertools.islice(pairs, _PAIRS_AT_ONCE)):
+        yield np.array([[(source, source), pair, (destination, destination)] for pair in some])
+
+
+def best_half_duplex(
+    hearing: Hearing, source: int, destination: int, known: list[Routes]
+) -> tuple[float, Routes | None]:
+    """The rate and its route, as a batch of one. The `known` ordinary routes are tried besides those of a search."""
+    way = SharedTime(hearing)
+    searched = best_route(way, source, destination)
+    found = [(way.outcome(routes).rates[0], routes) for routes in [*known, *([] if searched is None else [searched])]]
+    for routes in _single_pairs(len(hearing.site.names), source, destination):
+        best = (rates := beamforming_rates(way, routes)).argmax()
+        found.append((rates[best], routes[best : best + 1]))
+    rate, best_routes = max(found, key=lambda each: each[0], default=(0, None))
+    return (float(rate), best_routes) if rate > 0 else (0.0, None)

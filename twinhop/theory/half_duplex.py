@@ -1,0 +1,57 @@
+"""The parts of a good half duplex: water-filling over subcarriers, unequal time shares, and power control.
+
+Each relay decodes. Rates are in bits per sample, and the last axis of an array of SNRs is the frequency.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating]
+_TINY = 1e-20
+_BALANCING_STEPS = 12  # ten more change no rate of the `site_search` benchmark by 0.5%
+
+
+def loaded_rate(snrs: Array) -> Array:
+    """With even power, and each subcarrier at its own capacity (bit loading)."""
+    return np.asarray(np.mean(np.log2(1 + snrs), axis=-1))
+
+
+def water_filling(snrs: Array) -> Array:
+    """Each subcarrier's power, with a mean of 1 (Tse and Viswanath, Fundamentals of Wireless Communication, 5.3.3).
+
+    >>> water_filling(np.array([4, 1, 0.1])).tolist()
+    [1.875, 1.125, 0.0]
+    """
+    floors, count = 1 / (snrs + _TINY), snrs.shape[-1]
+    levels_if_so_many_are_wet = (count + np.sort(floors).cumsum(axis=-1)) / np.arange(1, count + 1, dtype=snrs.dtype)
+    return np.asarray((levels_if_so_many_are_wet.min(axis=-1, keepdims=True) - floors).clip(0))
+
+
+def water_filled_rate(snrs: Array) -> Array:
+    return loaded_rate(water_filling(snrs) * snrs)
+
+
+def in_turns(rates: Array) -> Array:
+    """What gets through phases of these rates, on the first axis, if each has just the time that it needs.
+
+    >>> in_turns(np.array([6.0, 3.0])).item()
+    2.0
+    """
+    return np.asarray(1 / np.sum(1 / rates.clip(_TINY), axis=0))
+
+
+def balanced_powers(wanted: Array, crosstalk: Array, together: NDArray[np.bool_]) -> Array:
+    """Powers of at most 1 that give all links which are on the air `together` the same SINR, as high as can be.
+
+    Link k has the SINR p[k] wanted[k] / (1 + sum of crosstalk[k, j] p[j]). Each step divides a power by its SINR, and
+    scales those of a group back to the limit: the normalised form of Foschini and Miljanic's power control.
+
+    >>> balanced_powers(np.array([10.0, 30.0]), np.array([[0, 4.0], [0, 0]]), np.ones((2, 2), bool)).round(2).tolist()
+    [1.0, 0.19]
+    """
+    powers = np.ones_like(wanted)
+    for _ in range(_BALANCING_STEPS):
+        needed = (1 + np.einsum("...kj,...j->...k", crosstalk * together, powers)) / (wanted + _TINY)
+        powers = np.sqrt(powers * needed)  # half a step, or two links that disturb each other would swing
+        powers /= np.max(powers[..., None, :] * together, axis=-1)
+    return powers
