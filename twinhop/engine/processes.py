@@ -18,6 +18,7 @@ from twinhop.errors import BAD_INPUT, INTERRUPTED, InputError, RunError, Unknown
 from twinhop.host import children, typed_json
 from twinhop.host.tasks import race
 from twinhop.kernels.cache import warn_without_fma
+from twinhop.model.schedule import LAST_SLOT
 from twinhop.model.shards import process_name
 from twinhop.net.access import Access, Broker
 from twinhop.net.remote import Remote, Result, TooOften, ask
@@ -91,7 +92,7 @@ class RunningChain:
 
     async def run_to(self, slot: int) -> None:
         """Play up to `slot`, and stand still exactly there. Raises InputError if the chain has begun a later one."""
-        slot = read_setting("slot", values.whole(0, 10**12), slot)
+        slot = read_setting("slot", values.whole(0, LAST_SLOT), slot)
         await self.reach(await self._ask(lambda remote: remote.steer("run_to", slot=slot)))
 
     async def pause(self) -> int:

@@ -14,6 +14,7 @@ import aiomqtt
 from msgspec import Struct
 
 from twinhop.errors import InputError
+from twinhop.host.tasks import race
 from twinhop.net import messages
 from twinhop.net.access import Access
 
@@ -141,14 +142,13 @@ class Control:
             await client.subscribe([(self.prefix + pattern, 0) for pattern in handlers])
             self.trouble, self._has_connected = None, True
             self.connected.set()
-            sender = asyncio.create_task(self._send(client))
-            try:
-                async for message in client.messages:
-                    for pattern, handle in handlers.items():
-                        if message.topic.matches(self.prefix + pattern):
-                            handle(message.topic.value.removeprefix(self.prefix), message.payload)
-            finally:
-                sender.cancel()
+            await race(self._receive(client, handlers), self._send(client))
+
+    async def _receive(self, client: aiomqtt.Client, handlers: Mapping[str, Callable[[str, bytes], None]]) -> None:
+        async for message in client.messages:
+            for pattern, handle in handlers.items():
+                if message.topic.matches(self.prefix + pattern):
+                    handle(message.topic.value.removeprefix(self.prefix), message.payload)
 
     async def _send(self, client: aiomqtt.Client) -> None:
         while True:

@@ -15,6 +15,7 @@ MOST_BYTES = 1 << 18
 
 Message = TypeVar("Message")
 Word = Annotated[str, Meta(max_length=64, pattern=r"^[\w.+-]*$")]
+TopicLevel = Annotated[str, Meta(max_length=64, pattern=r"^[\w.-]*\Z")]  # no wildcard, which MQTT forbids in a topic
 Session = Annotated[str, Meta(pattern=r"^[0-9a-f]{16}\Z")]
 
 

@@ -3,16 +3,17 @@
 import asyncio
 import secrets
 from collections.abc import Callable, Coroutine, Mapping
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from msgspec import Struct, structs
+from msgspec import Meta, Struct, structs
 
 from twinhop.errors import InputError, RunError
 from twinhop.host import clock
 from twinhop.host.tasks import race
+from twinhop.model.schedule import LAST_SLOT
 from twinhop.net.access import Access
 from twinhop.net.control import Control
-from twinhop.net.messages import ORCHESTRATOR, Presence, Stop, Word
+from twinhop.net.messages import ORCHESTRATOR, Presence, Stop, TopicLevel, Word
 from twinhop.results.status import ChainStatus
 
 ASK = "ask"
@@ -24,13 +25,13 @@ Command = Literal["hello", "status", "change", "run_to", "pause", "resume"]
 class Request(Struct, frozen=True, omit_defaults=True):
     """One that steers must quote the `session` and the `clock` of a recent answer, so a recorded one is useless."""
 
-    client: Word
+    client: TopicLevel  # its answers go to a topic of that name
     id: Word  # the same in each repeat
     command: Command
     session: Word = ""
     clock: float = 0
     event: dict[str, Any] = {}
-    slot: int = 0
+    slot: Annotated[int, Meta(ge=0, le=LAST_SLOT)] = 0
 
 
 class Answer(Struct, frozen=True, omit_defaults=True):
