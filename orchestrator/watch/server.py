@@ -22,8 +22,10 @@ from twinhop.settings.events import read_change
 
 _FRESH_FOR = 0.2  # seconds in which all visitors get the same status
 _KEEPING_IN_TOUCH = 2  # seconds between two questions when nobody is looking
+_STALE_AFTER = 5  # seconds without an answer, after which the last status is no longer given out
 _FAREWELL = 1.5  # seconds for which open pages can still learn that the run has ended
 _MOST_BYTES, _MOST_PENDING = 2048, 8  # of a change, and changes on their way
+_TOKEN_HEADER = "X-Twinhop-Token"
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
@@ -49,6 +51,11 @@ def _is_address(host: str) -> bool:
         return False
 
 
+def _is_script_or_style(request: web.Request) -> bool:
+    """These are the same for every run, and so no secret."""
+    return request.path in _FILES and request.path != "/"
+
+
 def _file(name: str, kind: str) -> Callable[[web.Request], Awaitable[web.Response]]:
     body = resources.files(__package__).joinpath("static", name).read_bytes()
 
@@ -64,18 +71,34 @@ class PageServer:
         self._door, self._remote, self._patience = door, remote, patience
         self._status, self._trouble = b"", "the run has not answered yet"
         self._wanted, self._pending = asyncio.Event(), 0
+        self._asked_at: float | None = None  # while a question is open
 
-    def _has_token(self, request: web.Request) -> bool:
-        given = request.headers.get("Authorization", "").removeprefix("Bearer ") or request.query.get("token", "")
+    def _is_token(self, given: str) -> bool:
         return hmac.compare_digest(given.encode(errors="replace"), self._door.token.encode())
 
+    def _has_token(self, request: web.Request) -> bool:
+        """In any of its places, since a proxy may use Authorization for a login of its own."""
+        scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+        bearer = credentials.strip() if scheme.lower() == "bearer" else ""
+        return any(
+            map(self._is_token, (request.headers.get(_TOKEN_HEADER, ""), bearer, request.query.get("token", "")))
+        )
+
     def _is_foreign(self, request: web.Request) -> bool:
-        """Whether another site's page sent it. Following a link to the page itself is harmless."""
+        """Whether another site's page sent it. Following a link to the page itself is harmless.
+
+        Over HTTPS and on localhost, browsers say so in Sec-Fetch-Site. Elsewhere only Origin tells, and a proxy that
+        rewrites Host makes our own page look foreign. It then proves itself by a header, which a browser lets no
+        other site set without asking us first.
+        """
         headers = request.headers
-        is_link = request.path == "/" and headers.get("Sec-Fetch-Dest") == "document" and request.method == "GET"
-        if headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin") and not is_link:
-            return True
-        return "Origin" in headers and headers["Origin"].partition("://")[2] != request.host
+        if site := headers.get("Sec-Fetch-Site"):
+            is_link = request.path == "/" and headers.get("Sec-Fetch-Dest") == "document" and request.method == "GET"
+            if site != "none":
+                return site != "same-origin" and not is_link
+        if "Origin" not in headers or headers["Origin"].partition("://")[2] == request.host:
+            return False
+        return not (_is_script_or_style(request) or self._is_token(headers.get(_TOKEN_HEADER, "")))
 
     def _is_our_name(self, request: web.Request) -> bool:
         """Another site could point a name of its own at this machine, and so pass for the page."""
@@ -85,11 +108,10 @@ class PageServer:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        is_script_or_style = request.path in _FILES and request.path != "/"
         response: web.StreamResponse
         if self._is_foreign(request):
             response = _refusal(403, "requests from other sites are refused")
-        elif not (self._is_our_name(request) or self._has_token(request) or is_script_or_style):
+        elif not (self._is_our_name(request) or self._has_token(request) or _is_script_or_style(request)):
             response = _refusal(403, "under this host name, the page needs its token")
         else:
             response = await handler(request)
@@ -102,6 +124,8 @@ class PageServer:
             return _refusal(410, "the run has ended")
         if self._trouble:
             return _refusal(503, self._trouble)
+        if self._asked_at is not None and (waited := clock.now() - self._asked_at) > _STALE_AFTER:
+            return _refusal(503, f"the run has not answered for {waited:.0f} s")
         return web.Response(body=self._status, content_type="application/json")
 
     async def _post_event(self, request: web.Request) -> web.Response:
@@ -111,6 +135,8 @@ class PageServer:
             return _refusal(415, "a change is JSON, with the Content-Type application/json")
         try:
             given = json.loads(await request.read())
+        except web.RequestPayloadError:
+            return _refusal(400, "the change does not match its Content-Encoding or its length")
         except (ValueError, RecursionError):
             return _refusal(400, "the change is not valid JSON")
         return await self._change(given)
@@ -133,6 +159,7 @@ class PageServer:
         heard_at = clock.now()
         while not children.is_orphan():
             self._wanted.clear()
+            self._asked_at = clock.now()
             try:
                 self._status, self._trouble = typed_json.encode(await self._remote.status()), ""
                 heard_at = clock.now()
@@ -140,6 +167,7 @@ class PageServer:
                 self._trouble = str(error)
                 if clock.now() - heard_at >= self._patience:
                     raise RunError(f"{error}; giving up after {self._patience:g} s") from None
+            self._asked_at = None
             await asyncio.sleep(_FRESH_FOR)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._wanted.wait(), _KEEPING_IN_TOUCH)

@@ -37,8 +37,22 @@ async def test_a_change_needs_the_token_and_other_sites_are_refused(crew):
         assert await get(f"/?token={token}", Host="desk.example") == 200
         assert await get("/server.py") == 404
 
+        # Behind a proxy that rewrites Host, and perhaps has a login of its own
+        proxied, login = {"Origin": "http://desk.example"}, {"Authorization": "Basic YTpi"}
+        assert await get("/page.js", Origin="http://desk.example") == 200
+        assert await get("/page.js", Origin="http://desk.example", Sec_Fetch_Site="cross-site") == 403
+        assert (await post(proxied | {"X-Twinhop-Token": "wrong"} | signed))[0] == 403
+        for headers, path in (
+            (proxied | signed | {"Sec-Fetch-Site": "same-origin"}, "/events"),
+            (proxied | login | {"X-Twinhop-Token": token}, "/events"),
+            (login, f"/events?token={token}"),
+            ({"Authorization": f"bearer {token}"}, "/events"),
+        ):
+            assert "there is no relay9a" in (await post(headers, path, json=OFF | {"radio": "relay9a"}))[1]
+
         as_json = signed | {"Content-Type": "application/json"}
         assert (await post(data="radio=relay1a"))[0] == 415
+        assert (await post(as_json | {"Content-Encoding": "gzip", "Connection": "close"}, data=b"no gzip"))[0] == 400
         assert [(await post(as_json, data=bad))[0] for bad in (b"{", b"[]", b"\xff", b"[" * 2000, b" " * 3000)] == [
             *[400] * 4,
             413,

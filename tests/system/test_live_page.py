@@ -1,15 +1,20 @@
 """The live page, in a real browser."""
 
 import asyncio
+import base64
 import itertools
 import re
 import shutil
 
+import aiohttp
 import pytest
+from aiohttp import web
 from playwright.async_api import async_playwright, expect
-from support import ROOT, require, until
+from support import ROOT, free_port, require, until
+from yarl import URL
 
 pytestmark = pytest.mark.browser
+OUR_HOSTS = r"http://(127\.0\.0\.1|desk\.test):"
 expect.set_options(timeout=120_000)
 
 
@@ -18,15 +23,16 @@ async def watch(crew):
     """Starts a run, and gives its page."""
     require(shutil.which("chromium"), "Chromium")
     async with async_playwright() as playwright:
-        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        offline = ["--host-resolver-rules=MAP desk.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"), args=offline)
-        page, faults = await browser.new_page(), []
+        page, faults = await browser.new_page(http_credentials={"username": "me", "password": "secret"}), []
         page.on("pageerror", faults.append)
-        page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+        page.on("request", lambda request: re.match(OUR_HOSTS, request.url) or faults.append(request.url))
 
-        async def opened(*flags, **environment):
+        async def opened(*flags, through=None, **environment):
             run = await crew.start("twinhop", "run", *flags, "--watch", **environment)
-            await page.goto((await until(lambda: re.search(r"http://\S+", run.err)))[0])
+            url = (await until(lambda: re.search(r"http://\S+", run.err)))[0]
+            await page.goto(await through(url) if through else url)
             await expect(page.locator("#state")).to_have_text("Running")
             return page
 
@@ -64,6 +70,44 @@ async def test_a_click_switches_a_relay_off_and_the_rate_halves_and_the_keyboard
     await page.keyboard.press("Space")
     await rate_from(page, await slot_of_the_answer(page, "relay2a:relay3a to −10 dB") + 130)
     assert int((await link.inner_text()).split()[0]) == pytest.approx(sinr - 10, abs=2)
+
+
+class Proxy:
+    """As nginx is often set up: it asks for a login, serves the page below a path, and rewrites Host."""
+
+    def __init__(self):
+        self.flowing = asyncio.Event()
+        self.flowing.set()
+
+    async def forward(self, request):
+        if request.headers.get("Authorization") != "Basic " + base64.b64encode(b"me:secret").decode():
+            return web.Response(status=401, headers={"WWW-Authenticate": "Basic"})
+        await self.flowing.wait()
+        headers = {key: value for key, value in request.headers.items() if key != "Host"}
+        url = self.behind.with_path(request.match_info["rest"]).with_query(request.query)
+        async with aiohttp.request(request.method, url, headers=headers, data=await request.read()) as answer:
+            return web.Response(status=answer.status, body=await answer.read(), content_type=answer.content_type)
+
+    async def start(self, url):
+        self.behind, application = URL(url), web.Application()
+        application.router.add_route("*", "/chain{rest:/.*}", self.forward)
+        self.runner = web.AppRunner(application, shutdown_timeout=0.1)
+        await self.runner.setup()
+        await web.TCPSite(self.runner, "127.0.0.1", port := free_port()).start()
+        return f"http://desk.test:{port}/chain/?{self.behind.query_string}"
+
+
+async def test_the_page_works_behind_a_proxy_with_a_login_and_says_when_that_stalls(watch):
+    proxy = Proxy()
+    page = await watch("--stages=1", "--block=256", "--pace=20", "--messages=9999", through=proxy.start)
+    await page.get_by_role("button", name="Switch relay1b off").click()
+    await slot_of_the_answer(page, "relay1b off")
+    proxy.flowing.clear()
+    await expect(page.locator("#state")).to_contain_text("No answer comes")
+    await expect(page.locator("body")).to_have_class("stale")
+    proxy.flowing.set()
+    await expect(page.locator("#state")).to_have_text("Running")
+    await proxy.runner.cleanup()
 
 
 async def test_thirty_two_stages_fit_a_phone_and_a_note_stays_text(watch, tmp_path):

@@ -5,6 +5,8 @@ import { drawChart } from "./chart.js";
 import { figure, html, inWords, setText } from "./dom.js";
 
 const PAUSE_MS = 250;
+const STATUS_TIMEOUT_MS = 5000;
+const CHANGE_TIMEOUT_MS = 25000; // the server asks the run twice, and waits 10 s each time
 const SCHEMES = { hd: "half duplex", sounding: "sounding" };
 const LINK_NOTES = {
   real: "Each link shows the SINR that its listener last measured: its power over the noise, distortion and leaks.",
@@ -12,7 +14,7 @@ const LINK_NOTES = {
 };
 const byId = (id) => document.getElementById(id);
 const token = new URLSearchParams(location.search).get("token") ?? "";
-const headers = { Authorization: `Bearer ${encodeURIComponent(token)}` };
+const headers = { "X-Twinhop-Token": encodeURIComponent(token) }; // a proxy may need Authorization for its own login
 let chain, latest, listedEvents;
 
 function say(id, text, isTrouble = false) {
@@ -24,7 +26,7 @@ async function change(event) {
   say("answer", `sending: ${inWords(event)}`);
   try {
     const options = { method: "POST", headers: { ...headers, "Content-Type": "application/json" } };
-    const response = await fetch("events", { ...options, body: JSON.stringify(event) });
+    const response = await fetch("events", { ...options, body: JSON.stringify(event), signal: AbortSignal.timeout(CHANGE_TIMEOUT_MS) });
     const answer = await response.json();
     say("answer", response.ok ? `from slot ${answer.slot}: ${inWords(answer)}` : `refused: ${answer.error}`, !response.ok);
   } catch {
@@ -48,6 +50,7 @@ function show(status) {
     chain = new Chain(byId("chain"), status, change, () => Number(byId("depth").value));
   }
   latest = status;
+  document.body.classList.remove("stale");
   const isWaiting = status.waiting_for.length > 0;
   say("state", isWaiting ? `waiting for ${status.waiting_for.join(", ")}` : status.state, isWaiting);
   setText(byId("run"), `run ${status.run_id}, ${status.stages} stage${status.stages === 1 ? "" : "s"} of ${status.air} air`);
@@ -63,18 +66,25 @@ function show(status) {
   showEvents(status);
 }
 
+// The figures stay, greyed out.
+function showTrouble(text) {
+  say("state", latest ? `${text}; the figures are those of slot ${latest.slot}` : text, true);
+  document.body.classList.add("stale");
+}
+
 async function poll() {
   let response, answer;
   try {
-    response = await fetch("status", { headers });
+    response = await fetch("status", { headers, signal: AbortSignal.timeout(STATUS_TIMEOUT_MS) });
     answer = await response.json();
-  } catch {
-    say("state", "the run has ended, or the page's server has gone", true);
+  } catch (error) {
+    const isSilent = error.name === "TimeoutError" || error.name === "AbortError";
+    showTrouble(isSilent ? "no answer comes from the page's server" : "the run has ended, or the page's server has gone");
     return setTimeout(poll, 8 * PAUSE_MS);
   }
   if (response.status !== 410) setTimeout(poll, PAUSE_MS);
   if (response.ok) show(answer);
-  else say("state", answer.error, true);
+  else showTrouble(answer.error);
 }
 
 addEventListener("resize", () => latest && drawChart(byId("chart"), latest));
