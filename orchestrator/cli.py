@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 
+from orchestrator import long_arguments
 from orchestrator.fork_client import ForkServer
 from twinhop.host import console, interrupts
 from twinhop.version import VERSION
@@ -45,7 +46,7 @@ def _dispatch(argv: Sequence[str], fork_server: ForkServer | None) -> int:
             module = importlib.import_module(f"orchestrator.commands.{name}")
             module.configure(subparser)
             subparser.set_defaults(execute=module.execute, fork_server=fork_server)
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(long_arguments.joined(argv))
     console.start_log("twinhop", quiet=True)
     arguments.execute(arguments)
     return 0

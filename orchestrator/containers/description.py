@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from orchestrator import long_arguments
 from orchestrator.containers.as_owner import PROJECT
 from orchestrator.options import flag_of
 from twinhop import schemes
@@ -16,15 +17,13 @@ from twinhop.errors import InputError
 from twinhop.net.messages import ORCHESTRATOR
 from twinhop.schemes.stages import stage_of
 from twinhop.settings.events import as_text
-from twinhop.settings.real_air import is_file
 from twinhop.settings.scenario import Scenario
-from twinhop.settings.site import FILES
+from twinhop.settings.site import files_of
 
 BROKER, WATCH = "broker", "watch"
 SECRETS = {"TWINHOP_SECRET_FILE": "twinhop_secret", "TWINHOP_BROKER_PASSWORD_FILE": "twinhop_broker_password"}
 _AS_OWNER = ["python", "-m", "orchestrator.containers.as_owner"]
 _PORT = 5570
-_JAMS_A_FLAG = 1000  # Linux takes at most 128 KiB in one argument
 Service = dict[str, Any]
 
 
@@ -73,23 +72,19 @@ def _orchestrator(deployment: Deployment, scheme: str) -> tuple[list[str], list[
             _mount(scenario.receive.parent, "/receive"),
         ]
         folders.append("/receive")
-    if scenario.multipath and is_file(scenario.multipath):
-        settings["multipath"] = "/responses.table"  # its content tells its format
-        volumes.append(_mount(scenario.multipath, settings["multipath"], read_only=True))
-    for key in (key for key in FILES if key in settings):
-        volumes.append(_mount(settings[key], f"/{key}.table", read_only=True))
-        settings[key] = f"/{key}.table"
-    settings |= {key: json.dumps(settings[key]) for key in ("route", "blocked") if key in settings}
+    for key, file in files_of(settings).items():
+        settings[key] = f"/tables/{key}{Path(file).suffix}"  # which may tell its format
+        volumes.append(_mount(file, settings[key], read_only=True))
+    settings |= {key: json.dumps(settings[key], ensure_ascii=False) for key in ("route", "blocked") if key in settings}
     if scenario.record:
         settings["record"] = "/record"
     settings.pop("events", None)
-    jams, events = settings.pop("jam", []), [("events", as_text(event)) for event in scenario.events]
-    pieces = [("jam", jams[first : first + _JAMS_A_FLAG]) for first in range(0, len(jams), _JAMS_A_FLAG)]
+    events = [("events", as_text(event)) for event in scenario.events]
     flags = [
         f"{flag_of(key)}={','.join(map(str, value)) if isinstance(value, list) else value}"
-        for key, value in (*settings.items(), *pieces, *events)
+        for key, value in (*settings.items(), *events)
     ]
-    return [*_AS_OWNER, *folders, "--", "twinhop", "orchestrate", *flags], volumes
+    return [*_AS_OWNER, *folders, "--", "twinhop", "orchestrate", *long_arguments.cut(flags)], volumes
 
 
 def _service(deployment: Deployment, name: str) -> Service:
