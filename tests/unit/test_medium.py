@@ -94,6 +94,7 @@ def test_a_recording_alone_shows_gamma_the_noise_the_limit_and_the_schedule(tmp_
         recording = sigmf.fromfile(meta)
         recording.validate()
         tracks[meta.stem] = slots = recording.read_samples().reshape(62, 1024)
+        assert recording.get_global_field("twinhop:peak") == abs(slots).max()
         annotated = [note["core:sample_start"] // 1024 for note in json.loads(meta.read_text())["annotations"]]
         assert annotated == np.flatnonzero(slots.any(axis=1)).tolist()
     assert len(tracks) == 12

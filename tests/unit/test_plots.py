@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas
 import pytest
+from matplotlib.colors import to_hex
 
 from twinhop import Chain, Scenario, Study, sweep, theory
 
@@ -86,3 +87,23 @@ def test_a_waterfall_can_be_drawn_against_eb_over_n0():
     figure = sweep(SMALL.replace(rate=4), snr_db=[12, 20], seed=[0, 1], workers=1).plot("loss", x="ebn0_db")
     assert figure.axes[0].get_xlabel() == "Eb/N0 (dB)"
     assert lines(figure)["cof"].get_xdata() == pytest.approx([12 - 6.02, 20 - 6.02], abs=0.01)
+
+
+def test_every_curve_is_in_the_legend_if_the_baselines_differ():
+    figure = sweep(SMALL, snr_db=[15, 20], block=[256, 1024], workers=1).plot()
+
+    def looks(drawn_lines):
+        return {(to_hex(line.get_color()), line.get_linestyle(), line.get_marker()) for line in drawn_lines}
+
+    baselines = [line for line in figure.axes[0].lines if line.get_marker() in ("+", "x") and len(line.get_xdata())]
+    assert len(baselines) == 4
+    assert looks(baselines) <= looks(figure.legends[0].get_lines())
+    assert "half duplex, same power, for cof, block length 256 samples" in lines(figure)
+
+
+@pytest.mark.parametrize(
+    ("relays", "label"), [(["mine:Cancelling"] * 2, "mine:Cancelling"), (["cof", "__main__:Mine"], "mixed (cof, Mine)")]
+)
+def test_a_users_stage_goes_by_its_name(from_low_snr, relays, label):
+    rows = [row | {"asked_scheme": "mixed", "asked_relays": relays} for row in from_low_snr.rows]
+    assert label in lines(Study(rows).plot())

@@ -17,7 +17,7 @@ from twinhop.host.files import Reserve, write_whole
 from twinhop.model.samples import Block
 from twinhop.version import VERSION
 
-FORMAT, EXTENSION_VERSION = 1, "1.1.0"  # see docs/twinhop.sigmf-ext.md
+FORMAT, EXTENSION_VERSION = 1, "1.2.0"  # see docs/twinhop.sigmf-ext.md
 _SAMPLE_BYTES = 8
 _BYTES_A_TRACK, _BYTES_AN_ANNOTATION = 4096, 160  # of metadata, on the high side
 
@@ -40,6 +40,7 @@ class Recorder:
         self._folder, self._conditions = folder, conditions
         self._slots: dict[str, list[int]] = {f"{name}.{way}": [] for name in radios for way in ("tx", "rx")}
         self._files: dict[str, int] = {}
+        self._peaks = dict.fromkeys(self._slots, 0.0)
         self._metadata_bytes = _BYTES_A_TRACK * len(self._slots)
         faults.require_descriptors(8 + descriptors_needed(len(radios)), "recording this chain")
         with ExitStack() as stack:
@@ -55,10 +56,12 @@ class Recorder:
         for track in self._slots:
             self._files[track] = file = os.open(self._folder / f"{track}.sigmf-data", os.O_RDWR | os.O_CREAT, 0o666)
             self._resources.callback(os.close, file)
-            self._slots[track] = self._active_slots(track, kept)
+            self._slots[track], size = self._active_slots(track, kept), self._conditions.slot_samples * _SAMPLE_BYTES
+            for slot in self._slots[track]:
+                self._note_peak(track, np.frombuffer(os.pread(file, size, (slot - 1) * size), "<c8"))
             if not os.fstat(file).st_size:
                 self._end_after(file, 1)
-            self._write_metadata(track, 0, partial=True)
+            self._write_metadata(track, self._describe(track, 0, partial=True))
             self._metadata_bytes += _BYTES_AN_ANNOTATION * len(self._slots[track])
 
     def _end_after(self, file: int, slots: int) -> None:
@@ -88,6 +91,10 @@ class Recorder:
         except OSError as error:
             raise RunError(f"cannot record into {self._folder}: {faults.cause(error)}") from None
         self._slots[track].append(slot)
+        self._note_peak(track, block)
+
+    def _note_peak(self, track: str, block: Block) -> None:
+        self._peaks[track] = max(self._peaks[track], float(abs(block).max()))
 
     def close(self, slots: int, partial: bool) -> None:
         """End every recording after so many slots, and describe it."""
@@ -97,10 +104,12 @@ class Recorder:
             for file in files.values():
                 self._end_after(file, slots)
             for track in files:
-                self._write_metadata(track, slots, partial)
+                metadata = self._describe(track, slots, partial)
+                metadata["global"]["twinhop:peak"] = self._peaks[track]
+                self._write_metadata(track, metadata)
 
-    def _write_metadata(self, track: str, slots: int, partial: bool) -> None:
-        write_whole(self._folder / f"{track}.sigmf-meta", json.dumps(self._describe(track, slots, partial)))
+    def _write_metadata(self, track: str, metadata: dict[str, Any]) -> None:
+        write_whole(self._folder / f"{track}.sigmf-meta", json.dumps(metadata))
 
     def _describe(self, track: str, slots: int, partial: bool) -> dict[str, Any]:
         (name, way), block = track.split("."), self._conditions.slot_samples

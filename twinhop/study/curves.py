@@ -112,10 +112,24 @@ def _default_x(axes: dict[str, list[Any]]) -> str:
     return "snr_db" if "snr_db" in numeric else longest
 
 
+def _scheme(row: Row) -> str:
+    """A mix that the user has laid down goes by its stages. A class of a script or a notebook has no module to name.
+
+    >>> _scheme({"asked_scheme": "mixed", "asked_relays": ["__main__:Cancelling"] * 3})
+    'Cancelling'
+    """
+    if not (relays := [kind.removeprefix("__main__:") for kind in row.get("asked_relays") or ()]):
+        return str(row["asked_scheme"]).removeprefix("__main__:")
+    is_one_of_the_users = len(set(relays)) == 1 and ":" in row["asked_relays"][0]
+    return relays[0] if is_one_of_the_users else f"mixed ({', '.join(relays)})"
+
+
 def _label(row: Row, keys: list[str]) -> str:
     given = {key: value for key in keys if (value := asked(row, key)) is not None and not _is_pooled(row, key)}
-    parts = [f"{_words(key)[0]} {typed(value)} {_words(key)[1]}".strip() for key, value in given.items()]
-    return ", ".join([row["asked_scheme"], *parts])
+    parts = [
+        f"{_words(key)[0]} {typed(value)} {_words(key)[1]}".strip() for key, value in given.items() if key != "relays"
+    ]
+    return ", ".join([_scheme(row), *parts])
 
 
 def _grouped(rows: list[Row], x_key: str, keys: list[str]) -> dict[str, Places]:

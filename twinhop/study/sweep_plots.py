@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from twinhop.study import style
 from twinhop.study.curves import Places, axis_label, curves, mean, plotted, rate_interval, typed
@@ -22,16 +22,27 @@ _REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
 _SAME_BITS = 0.02  # on real air, each scheme's radios measure the same links a little differently
 
 
-def _distinct(series: Series, key: str) -> list[tuple[Curve, str]]:
+class _Reference(NamedTuple):
+    curve: Curve
+    colour: str
+    owners: list[str]  # the labels of the series that have it
+
+
+def _distinct(series: Series, key: str) -> list[_Reference]:
     """Each different curve of this figure once, with the colour of the first series that has it."""
-    found: list[tuple[Curve, str]] = []
+    found: list[_Reference] = []
     for index, (label, places) in enumerate(series.items()):
         curve = {x: mean(rows, key) for x, rows in places.items()}
         known = {x: y for x, y in curve.items() if not math.isnan(y)}
-        if known and not any(
-            all(abs(other.get(x, math.nan) - y) < _SAME_BITS for x, y in known.items()) for other, _ in found
-        ):
-            found.append((curve, style.looks(label, index, len(series))[0]["color"]))
+        if not known:
+            continue
+        alike = (
+            each for each in found if all(abs(each.curve.get(x, math.nan) - y) < _SAME_BITS for x, y in known.items())
+        )
+        if same := next(alike, None):
+            same.owners.append(label)
+        else:
+            found.append(_Reference(curve, style.looks(label, index, len(series))[0]["color"], [label]))
     return found
 
 
@@ -41,12 +52,12 @@ def _references(axes: Axes, series: Series, rows: list[Row]) -> None:
     for key, (label, look) in _REFERENCES.items():
         label += " on flat links" * (key == "upper_rate" and any(row["air"] == "real" for row in rows))
         found = [] if key == "half_duplex_rate" and has_half_duplex else _distinct(series, key)
-        grey = style.SCHEMES["hd"].colour
-        for curve, colour in found:
-            own = {"color": colour, "alpha": 0.6} if found[1:] else {"color": grey, "label": label}
+        for curve, colour, owners in found:
+            own: dict[str, Any] = {"color": style.SCHEMES["hd"].colour, "label": label}
+            if found[1:]:
+                others = f" and {len(owners) - 1} more" if owners[1:] else ""
+                own = {"color": colour, "alpha": 0.6, "label": f"{label}, for {owners[0]}{others}"}
             axes.plot(list(curve), list(curve.values()), zorder=1, **look, **own)
-        if found[1:]:
-            axes.plot([], [], color=grey, label=label, **look)
 
 
 def _rates(axes: Axes, series: Series, rows: list[Row]) -> str:
@@ -63,7 +74,7 @@ def _rates(axes: Axes, series: Series, rows: list[Row]) -> str:
     axes.set_ylabel(style.RATE_LABEL)
     axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
     if len(hertz := {row.get("sample_rate_hz") for row in rows}) == 1 and (scale := (hertz.pop() or 0) / 1e6):
-        right = axes.secondary_yaxis("right", (lambda rate: rate * scale, lambda speed: speed / scale))  # type: ignore[operator]
+        right = axes.secondary_yaxis("right", functions=(lambda rate: rate * scale, lambda speed: speed / scale))  # type: ignore[operator]
         right.set_ylabel("Rate (Mbit/s)")
     is_old = any(row["status"] == "ok" and row.get("sustained_rate") is None for row in rows)
     notes = {
