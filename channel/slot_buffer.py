@@ -197,7 +197,7 @@ class SlotBuffer:
             if not self._script.sends(name, slot):  # it was switched off after it had answered
                 continue
             self.medium.meter(name, level)
-            hops.count(self._tallies, position, reading)
+            hops.count(self._tallies, position, slot, reading)
             if self._recorder:
                 self._recorder.add(name, "tx", slot, blocks[position])
         self.aired = slot

@@ -8,7 +8,7 @@ from statistics import fmean
 from orchestrator.attendance import Attendance
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.planning.reported_links import measured_sinrs_db
-from twinhop.results.hops import Tally, margin_db
+from twinhop.results.hops import UNREAD, Links, Tally, margin_db
 from twinhop.results.status import FORMAT, ChainStatus, LinkStatus, RadioStatus, Role, State
 from twinhop.results.windows import SOUNDING
 from twinhop.settings.scenario import Scenario
@@ -23,17 +23,17 @@ class StatusWriter:
         self._scenario, self._run_id, self._dispatcher, self._attendance = scenario, run_id, dispatcher, attendance
         self._schedule, self._chain = scenario.schedule, scenario.chain
         self._site_snrs = scenario.on_site.snrs() if scenario.on_site else {}
-        self._tallies = deque[Mapping[int, Tally]]([{}], maxlen=_LATELY + 1)
+        self._tallies = deque[Mapping[int, Links]]([{}], maxlen=_LATELY + 1)
 
-    def note_window(self, relays: Mapping[int, Tally]) -> None:
+    def note_window(self, relays: Mapping[int, Links]) -> None:
         """The readings of each stage so far."""
         self._tallies.append({**relays, **self._dispatcher.last_hop})
 
     def _margins(self) -> Iterator[float | None]:
         for receiver in range(1, self._chain.stages + 2):
-            then, now = (self._tallies[index].get(receiver, Tally()) for index in (0, -1))
-            lately = Tally(now.words - then.words, now.residual - then.residual)
-            yield round(margin_db(lately), 2) if lately.words > 0 else None
+            then, now = (self._tallies[index].get(receiver, UNREAD) for index in (0, -1))
+            lately = margin_db(map(Tally.since, now, then))
+            yield None if lately is None else round(lately, 2)
 
     def _role(self, name: str, slot: int) -> Role:
         position = self._schedule.positions[name]

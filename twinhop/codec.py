@@ -147,8 +147,11 @@ class Codec:
             array = np.ascontiguousarray(given, np.complex128)
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"expected {what}, not {type(given).__name__}") from None
-        if array.shape != (self.block,) or not np.isfinite(array).all():
-            raise InputError(f"expected {what}: {self.block} finite numbers, where this has the shape {array.shape}")
+        if array.shape != (self.block,):
+            raise InputError(f"expected {what}: {self.block} numbers, where this has the shape {array.shape}")
+        if (faulty := np.flatnonzero(~np.isfinite(array))).size:
+            where = f"the first at index {faulty[0]}: {array[faulty[0]]}"
+            raise InputError(f"expected {what}, but {faulty.size} of these numbers are not finite, {where}")
         return array
 
     def _point(self, message: Any) -> Block:

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from support import played, random_file
+from support import played, random_file, release, slow
 
-from twinhop import RunError, Scenario, simulate
+from twinhop import InputError, RunError, Scenario, simulate
 from twinhop.engine.simulation import first_design
 from twinhop.engine.transceiver import Transceiver
 from twinhop.model.tuning import Trim, Tuning
@@ -227,3 +227,16 @@ def test_a_link_that_improves_gets_a_plan_that_wastes_less():
 def test_joint_decoding_has_room_for_the_phase_errors_of_its_lock():
     report = simulate(Scenario(air="real", snr_db=25, stages=1, scheme="df", messages=200))
     assert ("joint decoding" in report.note, report.messages_lost <= 1) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "rate"), [("cof", 8), release("df", 9), release("qmf", 8), release("hd", 10), slow("auto", 10.3)]
+)
+def test_a_forced_rate_that_the_air_cannot_carry_loses_its_messages(scheme, rate):
+    report = simulate(Scenario(air="real", scheme=scheme, rate=rate, block=1024, stages=1, snr_db=25))
+    assert report.messages_lost == report.messages_sent == 100
+
+
+def test_a_forced_rate_that_no_code_has_is_refused():
+    with pytest.raises(InputError, match=r"rate = 20: beside the modem's overhead, a block of this size holds 10\.4"):
+        simulate(Scenario(air="real", rate=20, block=1024))

@@ -86,3 +86,12 @@ def test_any_finite_samples_give_some_message_and_stay_as_they_were(level):
 def test_misuse_is_refused_with_its_cause(misuse, cause):
     with pytest.raises(InputError, match=cause):
         misuse(Codec(3, 256))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, complex(0, np.nan)])
+def test_a_sample_that_is_not_finite_is_named(value):
+    codec = Codec(rate=2, block=256)
+    samples = codec.encode(bytes(codec.message_bytes))
+    samples[37] = value
+    with pytest.raises(InputError, match="1 of these numbers are not finite, the first at index 37"):
+        codec.decode(samples, noise_power=0.01)

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import random_file
+from support import random_file, switch
 
 from orchestrator.tunnel.packets import PacketTraffic
 from twinhop import Design, Plan, RunError, Scenario
 from twinhop.engine.dispatcher import Dispatcher
+from twinhop.engine.simulation import Loop
 from twinhop.engine.traffic import FileTransfer, RandomMessages
+from twinhop.planning.planner import make_plan
 from twinhop.results.intervals import loss_interval
 
 
@@ -102,3 +104,35 @@ def test_the_packet_queue_is_bounded():
     for _ in range(100):
         traffic.offer(bytes(98))
     assert (traffic.packets_in, traffic.packets_dropped) == (40, 60)
+
+
+def tunnel(**settings):
+    """A function that plays for as long as the chain will, after one packet if it is given one."""
+    scenario, traffic = Scenario(stages=1, block=1024, snr_db=25, **settings), PacketTraffic()
+    plan, arrived = make_plan(scenario), []
+    traffic.connect(100, 16, arrived.append)
+    loop, dispatcher = Loop(scenario, plan), Dispatcher(scenario, plan, traffic)
+
+    def send(packet):
+        traffic.offer(packet)
+        for slot, payload in dispatcher.grants(through=1000):
+            dispatcher.deliver(loop.follow(dispatcher.timeline, slot, payload))
+        return packet in arrived
+
+    return send, dispatcher
+
+
+def test_a_tunnel_without_traffic_plays_on_until_it_has_failed_over():
+    send, dispatcher = tunnel(air="real", scheme="auto", events=switch(60, "relay1b"))
+    packets = (bytes([number]) * 20 for number in range(1, 50))
+    while send(next(packets)):
+        pass
+    assert dispatcher.timeline.latest.scheme == "hd"
+    assert dispatcher.granted < 300
+    assert all(send(next(packets)) for _ in range(3))
+
+
+def test_a_tunnel_rests_if_playing_on_cannot_mend_it():
+    send, dispatcher = tunnel(events=[switch(1, "relay1a"), switch(1, "relay1b")])
+    assert not send(b"lost")
+    assert dispatcher.granted < 5

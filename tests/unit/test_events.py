@@ -9,7 +9,7 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from support import switch, twinhop
+from support import street, switch, twinhop
 
 from twinhop import InputError, Report, Scenario, Study, simulate, sweep
 from twinhop.air.media import medium_for
@@ -222,3 +222,42 @@ def test_a_compose_file_hands_the_events_on_and_publishes_the_page_on_loopback_a
     }
     assert [name for name, each in services.items() if "networks" in each] == ["watch"]
     assert "loopback" in twinhop("compose", "--watch", "--swarm", "--out", "unused").err
+
+
+@pytest.mark.parametrize("air", ["ideal", "real"])
+def test_a_run_that_ends_before_an_event_says_so(air):
+    report = simulate(
+        Scenario(air=air, stages=1, block=1024, messages=3, events=switch(900, "relay1b"), jam="relay1a:951")
+    )
+    assert report.note.endswith(f"ended in slot {report.slots}, before the event in slot 900 (relay1b off) and 1 more")
+
+
+@pytest.mark.parametrize(
+    ("leak", "link"), [({"leakage": 0.0009}, "source:relay2a"), ({"back_leakage": 0.0009}, "relay1a:relay2a")]
+)
+def test_an_event_acts_on_a_leak_that_would_be_too_faint_to_emulate(leak, link):
+    def links_heard(**more):
+        return sum(map(len, medium_for(Conditions.of(Scenario(stages=2, block=256, **leak, **more))).links.values()))
+
+    assert links_heard(events={"slot": 5, "link": link, "gain_db": 40}) > links_heard()
+    if "leakage" in leak:
+        report = simulate(Scenario(stages=2, block=1024, messages=40, events=f"slot=5 link={link} gain_db=40", **leak))
+        assert report.messages_lost > 10
+
+
+def test_an_event_acts_on_a_faint_link_of_a_site(tmp_path):
+    links = street(tmp_path / "links.csv", route := ["w", ["a", "b"], "e"], {1: 25, 0: 20, 2: -45})
+    scenario = Scenario(links=links, route=route, power_dbm=0, events="slot=5 link=source:destination gain_db=40")
+    assert scenario.on_site.snrs()["source", "destination"] == pytest.approx(10**-4.5, rel=1e-3)
+
+
+def test_an_event_on_a_link_without_gain_draws_a_warning(caplog):
+    simulate(SMALL.replace(gamma=0, messages=2, events="slot=1 link=relay1a:relay1b gain_db=20"))
+    assert "the link relay1a:relay1b has no gain to change" in caplog.text
+
+
+def test_a_hops_margin_is_that_of_its_worse_link():
+    calm = SMALL.replace(stages=1, margin_db=15, snr_db=30)
+    report = simulate(calm.replace(events="slot=1 link=source:relay1b gain_db=-30"))
+    assert report.messages_lost == 20
+    assert report.hops[0]["margin_db"] < 0.3

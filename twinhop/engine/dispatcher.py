@@ -12,6 +12,7 @@ from twinhop.errors import RunError
 from twinhop.model.events import Script
 from twinhop.model.plan import Plan, first_free_origin
 from twinhop.model.schedule import WINDOW
+from twinhop.modem.reports import ROUND_SLOTS
 from twinhop.planning.offers import noted
 from twinhop.planning.planned_rates import PlannedRates
 from twinhop.planning.timeline import Timeline
@@ -49,11 +50,12 @@ class Dispatcher:
         self.lost: list[int] = []
         self._lost_slots: list[int] = []
         self._wrong = self._needed = self._last_success = self._decided = 0
+        self._last_failure = -math.inf  # the last slot in which a message or a filler should have arrived
         self._in_flight: dict[int, Parcel] = {}
         self._unsettled: deque[tuple[int, Parcel, bytes | None]] = deque()
         self._digest = hashlib.sha256()
         self._latencies = Counter[int]()
-        self.last_hop: dict[int, hops.Tally] = {}
+        self.last_hop: dict[int, hops.Links] = {}
         self._sending = range(0)
         """The slots from the first message's leaving to the last one's, and the rest that it earns, if any."""
 
@@ -105,7 +107,16 @@ class Dispatcher:
         if parcel is not None:
             self._in_flight[origin] = replace(parcel, first_sent=parcel.first_sent or origin)
             self._needed = origin + self._stages
-        return slot <= self._needed
+        return slot <= self._needed or self._is_mending(slot)
+
+    def _is_mending(self, slot: int) -> bool:
+        """Whether a chain without traffic should play on, with fillers, because only that can end its losses.
+
+        TCP sends ever less while it loses packets, and the reports that bring a new plan come only as slots pass.
+        """
+        is_failing = slot <= self._last_failure + ROUND_SLOTS + WINDOW
+        can_recover = self.timeline.latest.air is not None or slot <= self.script.last_slot + self._stages
+        return self._traffic.open_ended and is_failing and can_recover
 
     def _ends_while_sounding(self, slot: int) -> bool:
         """With nothing left to send there is no need for a plan, which may never come."""
@@ -125,7 +136,9 @@ class Dispatcher:
         """Take the destination's outcome for the next slot, `arrived + 1`."""
         self.arrived += 1
         plan, delivered, lost = self.timeline.at(self.arrived), self.bytes_delivered, len(self.lost)
-        hops.count(self.last_hop, self._stages + 1, reading)
+        hops.count(self.last_hop, self._stages + 1, self.arrived, reading)
+        if not payload and not plan.is_silent(self.arrived - self._stages):
+            self._last_failure = self.arrived
         if (parcel := self._in_flight.pop(self.arrived - self._stages, None)) is not None:
             self._count(plan, parcel, payload)
         scheme, baseline = (SOUNDING, None) if plan.is_sounding else (plan.scheme, plan.half_duplex_rate)
@@ -161,8 +174,17 @@ class Dispatcher:
                 f"so {plan.rate:.3f} bits per sample is more than this chain carries{when}"
             )
 
+    def _unreached(self) -> str:
+        """In words, the events and jams that the run did not get to."""
+        events = [(event.slot, event.in_words()) for event in self.script.events]
+        jams = [(slot, f"the jam of {name}") for name, slot in self._scenario.jams]
+        if not (late := sorted(each for each in events + jams if each[0] > self.arrived)):
+            return ""
+        (slot, what), more = late[0], f" and {len(late) - 1} more" if late[1:] else ""
+        return f"the run ended in slot {self.arrived}, before the event in slot {slot} ({what}){more}"
+
     def report(
-        self, tx_power: dict[str, float], relays: Mapping[int, hops.Tally], seconds: float, failure: str | None = None
+        self, tx_power: dict[str, float], relays: Mapping[int, hops.Links], seconds: float, failure: str | None = None
     ) -> Report:
         """`relays` holds the readings of each stage, which reach the channel rather than the orchestrator."""
         scenario, first = self._scenario, self.timeline.first_carrying or self.timeline.latest
@@ -170,6 +192,8 @@ class Dispatcher:
         design = noted(plan.design, before=f"the last of {self._planned.plans} plans" * (self._planned.plans > 1))
         if link_budget.is_given(vars(scenario)) and not (scenario.leakage or scenario.back_leakage):
             design = noted(design, after="the link budget leaves far senders out")
+        if not failure:
+            design = noted(design, after=self._unreached())
         low, high = intervals.loss_interval(self.lost, self.messages, max(self._planned.reach, design.reach))
         figures = hops.figures(plan.planned_margins_db or [None] * (self._stages + 1), {**relays, **self.last_hop})
         goodput = 8 * self.bytes_delivered / (self.arrived * plan.slot_samples) if self.arrived else 0.0

@@ -33,7 +33,7 @@ class Loop:
         self._script = self.medium.script
         self.radios = {name: Transceiver(plan, name) for name in self.medium.schedule.positions}
         self.recorder = Recorder(scenario.record, conditions, token, self.radios) if scenario.record else None
-        self.tallies: dict[int, hops.Tally] = {}
+        self.tallies: dict[int, hops.Links] = {}
         """Of each stage. A reading counts when the block that follows from it goes on the air, as between processes."""
         self._blocks: dict[int, Block | None] = dict.fromkeys(range(scenario.stages + 1))
 
@@ -45,7 +45,7 @@ class Loop:
             if not script.sends(name := schedule.transmitter(position, slot), slot):
                 continue
             medium.meter(name, medium.admit(name, slot, block))
-            hops.count(self.tallies, position, self.radios[name].take_reading())
+            hops.count(self.tallies, position, slot, self.radios[name].take_reading())
             if self.recorder:
                 self.recorder.add(name, "tx", slot, block)
         for position in medium.links:

@@ -13,7 +13,7 @@ from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
 from twinhop.modem.modem import Modem, as_heard
 from twinhop.modem.reports import Decoding
-from twinhop.results.hops import Reading, Tally
+from twinhop.results.hops import UNREAD, Reading, with_reading
 
 _PLANS_KEPT = 4
 
@@ -32,7 +32,7 @@ class Transceiver:
         self._modem = Modem(plans[0], self.name) if plans[0].air else None
         self._plans: dict[int, tuple[Plan, Radio | None]] = {}  # by their first slots
         self._reading: Reading | None = None
-        self._round, self._outcomes = Tally(), list[tuple[int, bool]]()
+        self._round, self._outcomes = UNREAD, list[tuple[int, bool]]()
         self._decodings: dict[int, list[Decoding]] = {}
         for plan in plans:
             self.adopt(plan)
@@ -104,7 +104,7 @@ class Transceiver:
             self._decodings.setdefault(receiver, []).append(Decoding(slot - self._position + receiver, *found))
         self._reading = radio.take_reading() if radio else None
         if self._reading:
-            self._round = self._round.plus(self._reading)
+            self._round = with_reading(self._round, slot, self._reading)
 
     def take_reading(self) -> Reading | None:
         if self._bare:
@@ -119,5 +119,5 @@ class Transceiver:
         report = structs.replace(
             report, readings=self._round, decodings=self._decodings, outcomes=tuple(self._outcomes)
         )
-        self._round, self._decodings, self._outcomes = Tally(), {}, []
+        self._round, self._decodings, self._outcomes = UNREAD, {}, []
         return typed_json.encode(report)

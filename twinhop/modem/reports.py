@@ -7,7 +7,7 @@ from msgspec import Struct, structs
 
 from twinhop.model.air_plan import Later, Response
 from twinhop.modem.responses import Values, squared
-from twinhop.results.hops import Tally
+from twinhop.results.hops import UNREAD, Links
 
 BANDS = 64
 CORRECTION_TAPS = 128
@@ -64,7 +64,7 @@ class RadioReport(Struct, frozen=True):
     scale: float = 0  # from a sounding: the amplitude of the radio's noise, as it hears that
     correction: Correction | None = None
     wobble: float | None = None  # the variance of the phase between its two senders, about its prediction
-    readings: Tally = Tally()
+    readings: Links = UNREAD
     decodings: dict[int, list[Decoding]] = {}  # by receiver, since the destination decodes for quantising stages
     outcomes: tuple[tuple[int, bool], ...] = ()  # from the destination: each slot, and whether its checksum held
 

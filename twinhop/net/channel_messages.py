@@ -9,7 +9,7 @@ from twinhop.errors import InputError
 from twinhop.host import typed_json
 from twinhop.model.events import Event
 from twinhop.net import frames
-from twinhop.results.hops import Tally
+from twinhop.results.hops import Links
 from twinhop.settings.scenario import Scenario
 
 _ROOM_FOR_TOTALS = 1 << 16  # bytes, in a set-up
@@ -20,7 +20,7 @@ class Totals(Struct, frozen=True):
 
     slot: int = 0
     energies: Energies = {}
-    tallies: dict[int, Tally] = {}  # of each stage's readings
+    tallies: dict[int, Links] = {}  # of each stage's readings
 
 
 class Setup(Struct, frozen=True):

@@ -48,7 +48,8 @@ class Lessons:
         bias, found = self._biases[receiver, is_locked], []
         for own in ratios:
             if mostly([suspect for _, suspect in own]):
-                found.append(max(bias, math.log(median(ratio * _BEYOND for ratio, suspect in own if suspect))))
+                at_least = median(ratio * _BEYOND for ratio, suspect in own if suspect)  # it may even be negative
+                found.append(math.log(at_least) if at_least > math.exp(bias) else bias)
             elif own:
                 found.append(math.log(max(median(ratio for ratio, _ in own), math.exp(_LEAST_BIAS))))
         if found:

@@ -16,7 +16,7 @@ from twinhop.host import typed_json
 from twinhop.kernels import randomness
 from twinhop.model.air_plan import AirPlan
 from twinhop.model.chain import MOST_SNR_DB, Chain
-from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
+from twinhop.model.plan import CHECK_BYTES, MOST_RATE, Design, Goal, Plan
 from twinhop.planning.spare_margin import least_snr_db
 from twinhop.schemes.coded import CodedScheme
 from twinhop.settings.links import make_chain
@@ -44,6 +44,10 @@ class Brief(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "Brief":
         forced = None if scenario.rate is None else round(scenario.rate * scenario.slot_samples / 8) + CHECK_BYTES
+        if scenario.rate and scenario.rate > (most := MOST_RATE * scenario.block / scenario.slot_samples):
+            raise InputError(
+                f"rate = {scenario.rate:g}: beside the modem's overhead, a block of this size holds {most:.3g}"
+            )
         goal = Goal(scenario.block, forced, scenario.effort, scenario.target_loss, scenario.relays)
         dither_seed = f"{randomness.derive(scenario.seed, 'dither'):032x}"
         brief = cls(scenario.scheme, scenario.chain, scenario.snr_db, goal, scenario.margin_db, dither_seed)

@@ -26,6 +26,7 @@ from twinhop.planning.reported_links import Reports, by_link, sounded_links
 from twinhop.planning.survey import Survey
 from twinhop.planning.tuner import Tuner
 from twinhop.planning.upsets import Lookout, has_moved_while_sounding
+from twinhop.results.hops import margin_db
 from twinhop.settings.scenario import Scenario
 
 _MOST_SOUNDINGS = 8  # in a row
@@ -185,8 +186,7 @@ class Timeline:
         margins, misalignments = list[float | None](), list[float | None]()
         for receiver in range(1, self._stages + 2):
             own = [report for name, report in sorted(reports.items()) if self._positions.get(name) == receiver]
-            words, residual = sum(each.readings.words for each in own), sum(each.readings.residual for each in own)
-            margins.append(-10 * math.log10(residual / words) if words > 0 and residual > 0 else None)
+            margins.append(margin_db(link for each in own for link in each.readings))
             wobbles = [each.wobble for each in own if each.wobble is not None and hops[receiver - 1].is_locked]
             misalignments.append(math.degrees(math.sqrt(max(wobbles))) if wobbles else None)
         self.history.append(HopSample(int(self._round), margins, misalignments))

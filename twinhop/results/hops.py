@@ -1,7 +1,7 @@
 """How each hop fared, from what its own decoder left behind. docs/reports.md gives the method."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypedDict
 
 from msgspec import Struct
@@ -29,14 +29,31 @@ class Tally(Struct, frozen=True):
     def plus(self, reading: Reading) -> "Tally":
         return Tally(self.words + 1, self.residual + reading.residual, self.suspect_words + reading.suspect)
 
+    def since(self, earlier: "Tally") -> "Tally":
+        return Tally(
+            self.words - earlier.words, self.residual - earlier.residual, self.suspect_words - earlier.suspect_words
+        )
 
-def count(tallies: dict[int, Tally], receiver: int, reading: Reading | None) -> None:
+
+Links = tuple[Tally, Tally]
+"""A hop has two links, which take turns: one for even slots, and one for odd slots."""
+UNREAD: Links = Tally(), Tally()
+
+
+def with_reading(links: Links, slot: int, reading: Reading) -> Links:
+    even, odd = links
+    return (even, odd.plus(reading)) if slot % 2 else (even.plus(reading), odd)
+
+
+def count(tallies: dict[int, Links], receiver: int, slot: int, reading: Reading | None) -> None:
     if reading:
-        tallies[receiver] = (tallies.get(receiver) or Tally()).plus(reading)
+        tallies[receiver] = with_reading(tallies.get(receiver, UNREAD), slot, reading)
 
 
-def margin_db(tally: Tally) -> float:
-    return -10 * math.log10(max(tally.residual / tally.words, _LEAST_RESIDUAL))
+def margin_db(links: Iterable[Tally]) -> float | None:
+    """Of the worse link; None if nothing was decoded. A mean of both would hide a link that loses everything."""
+    residuals = [link.residual / link.words for link in links if link.words > 0]
+    return -10 * math.log10(max(*residuals, _LEAST_RESIDUAL)) if residuals else None
 
 
 class HopFigures(TypedDict):
@@ -45,20 +62,19 @@ class HopFigures(TypedDict):
     suspect_words: int
 
 
-def figures(planned_db: Sequence[float | None], tallies: Mapping[int, Tally]) -> list[HopFigures | None]:
+def figures(planned_db: Sequence[float | None], tallies: Mapping[int, Links]) -> list[HopFigures | None]:
     """For each receiver from 1, or None if it has no decoder, or has yet to use it.
 
-    >>> figures([None, 9.5], {2: Tally().plus(Reading(0.05, False)).plus(Reading(0.15, True))})
+    >>> figures([None, 9.5], {2: (Tally().plus(Reading(0.01, False)), Tally().plus(Reading(0.1, True)))})
     [None, {'planned_margin_db': 9.5, 'margin_db': 10.0, 'suspect_words': 1}]
     """
     found: list[HopFigures | None] = []
     for receiver, planned in enumerate(planned_db, 1):
-        if planned is None or (tally := tallies.get(receiver)) is None:
+        if planned is None or (measured := margin_db(links := tallies.get(receiver, UNREAD))) is None:
             found.append(None)
             continue
-        found.append(
-            HopFigures(planned_margin_db=planned, margin_db=margin_db(tally), suspect_words=tally.suspect_words)
-        )
+        suspect_words = sum(link.suspect_words for link in links)
+        found.append(HopFigures(planned_margin_db=planned, margin_db=measured, suspect_words=suspect_words))
     return found
 
 
