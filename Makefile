@@ -3,8 +3,10 @@ BIN := .venv/bin
 READY := .venv/installed
 CHECKERS := .venv/installed-dev
 SYSTEM_TESTS := docker or install or mosquitto or gnuradio or tunnel or browser or privileged
+QUICK_TESTS := not (slow or release or $(SYSTEM_TESTS))
+LOWEST := .venv-lowest
 
-.PHONY: demo watch test test-slow test-system lint image compose benchmark
+.PHONY: demo watch test test-slow test-system test-release lint image compose benchmark
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Twinhop needs Python 3.11 or later")'
@@ -29,13 +31,24 @@ watch: $(READY)
 	$(BIN)/twinhop run examples/watch.toml --watch --out out/watch
 
 test: $(CHECKERS)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not (slow or $(SYSTEM_TESTS))'
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m '$(QUICK_TESTS)'
 
 test-slow: $(CHECKERS)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'slow and not ($(SYSTEM_TESTS))'
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'slow and not (release or $(SYSTEM_TESTS))'
 
 test-system: $(CHECKERS)
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m '$(SYSTEM_TESTS)'
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m '($(SYSTEM_TESTS)) and not release'
+
+$(LOWEST)/installed: pyproject.toml tools/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tools/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dask,pandas,test]' \
+		hypothesis ipykernel nbclient psutil pytest-timeout pytest-xdist sigmf
+	touch $@
+
+test-release: $(CHECKERS) $(LOWEST)/installed
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m release
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist worksteal --ignore tests/system -m '$(QUICK_TESTS)'
 
 lint: $(CHECKERS)
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""What `twinhop site` predicts against what its routes deliver: on 36 random sites, and on the table of `--street`."""
+"""What `twinhop site` predicts against what its routes deliver: on 36 random sites, and on each table of `--street`."""
 
 import tempfile
 from argparse import Namespace
@@ -12,7 +12,7 @@ from twinhop.results.summary import route_in_words
 
 SITES, MESSAGES, STREET_SEEDS = 36, 200, 5
 _LEAST_RATE = 0.3  # below it a route is of no use, and a small error is a large share
-_STUDY = {0: (3.8, 2.54), 10: (5.9, 3.81), 23: (8.2, 4.71)}  # by dBm: ideal formulas for pairs, and for ordinary relays
+_POWERS_DBM = (0, 10, 23)
 
 
 def _lost(reports: list[Report]) -> float:
@@ -20,10 +20,12 @@ def _lost(reports: list[Report]) -> float:
 
 
 def _on_the_street(links: Path) -> None:
-    for dbm, studies in _STUDY.items():
+    for dbm in _POWERS_DBM:
         plan = plan_site("west", "east", links=links, power_dbm=dbm)
-        ways = (plan.scenario, plan.rate, 0.85), (plan.half_duplex_scenario, plan.half_duplex_rate, 0.9)
-        for (scenario, predicted, share), study in zip(ways, studies, strict=True):
+        best = route_in_words(plan.best_half_duplex_route or ())
+        print(f"{links.name} at {dbm} dBm: the best half duplex carries {plan.best_half_duplex_rate:.2f} over {best}")
+        ways = (plan.scenario, max(plan.rate, plan.fallback_rate)), (plan.half_duplex_scenario, plan.half_duplex_rate)
+        for scenario, predicted in ways:
             reports = simulate_all([scenario(seed=seed, messages=400) for seed in range(STREET_SEEDS)])
             rates = [report.delivered_rate for report in reports]
             print(
@@ -31,7 +33,7 @@ def _on_the_street(links: Path) -> None:
                 end=" ",
             )
             print(f"delivered {median(rates):.2f} ({min(rates):.2f} to {max(rates):.2f}), {_lost(reports):.2f}% lost")
-            show("  the least delivered rate", min(rates), least=round(share * study, 2))
+            show("  over the best half duplex", median(rates) / plan.best_half_duplex_rate)
             show(
                 "  the prediction's largest error in %", max(100 * abs(predicted / each - 1) for each in rates), most=15
             )
@@ -61,8 +63,8 @@ def _on_random_sites(kind: str, plans: list[SitePlan]) -> None:
 
 
 def main(options: Namespace) -> None:
-    if options.street:
-        _on_the_street(options.street)
+    for links in options.street or ():
+        _on_the_street(links)
     with tempfile.TemporaryDirectory() as folder:
         for first, kind in enumerate(KINDS):
             sites = [random_site(Path(folder), number, 8 + number % 13, kind) for number in range(first, SITES, 3)]

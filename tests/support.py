@@ -39,6 +39,11 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+def release(*values):
+    """A case that only repeats another, and so is left to `make test-release`."""
+    return pytest.param(*values, marks=pytest.mark.release)
+
+
 def require(present, what):
     """A missing service fails in CI and skips elsewhere."""
     if not present:

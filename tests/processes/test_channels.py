@@ -3,7 +3,7 @@
 import signal
 
 import pytest
-from support import outcome_of, random_file, slow
+from support import outcome_of, random_file, release, slow
 
 import twinhop
 from twinhop import RunError, Scenario, simulate
@@ -17,7 +17,7 @@ def recordings(folder):
     ("settings", "how"),
     [
         ({"block": 256, "leakage": 0.005, "back_leakage": 0.005, "messages": 400}, signal.SIGKILL),
-        slow({"block": 256, "scheme": "af", "snr_db": 30, "messages": 400}, signal.SIGTERM),
+        release({"block": 256, "scheme": "af", "snr_db": 30, "messages": 400}, signal.SIGTERM),
         slow({"block": 2048, "air": "real", "scheme": "auto", "snr_db": 25, "leakage": 0.01, "messages": 200}, 9),
     ],
 )
@@ -57,7 +57,7 @@ async def test_a_frozen_shard_is_named_and_not_its_neighbour(start_chain):
         await chain.report()
 
 
-@pytest.mark.slow
+@pytest.mark.release
 async def test_the_longest_chain_runs():
     scenario = Scenario(stages=128, channels=8, block=1024, messages=10)
     report = await twinhop.run(scenario)

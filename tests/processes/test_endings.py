@@ -9,7 +9,7 @@ import sys
 import psutil
 import pytest
 import sigmf
-from support import require, slow, until
+from support import release, require, slow, until
 
 from twinhop import Report, RunError, Scenario, simulate
 from twinhop.engine.simulation import Loop
@@ -106,7 +106,7 @@ def test_ctrl_c_in_python_carries_the_partial_report(monkeypatch, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("whom", ["the orchestrator", "every process"])
+@pytest.mark.parametrize("whom", [release("the orchestrator"), "every process"])
 async def test_a_pause_longer_than_the_timeout_is_no_death(start_chain, whom):
     scenario = Scenario(stages=1, block=1024, messages=400, timeout=3)
     chain = await start_chain(scenario)
@@ -150,7 +150,7 @@ async def test_a_disk_that_fills_up_keeps_the_report_and_the_metadata(crew, tmp_
 @pytest.mark.parametrize(
     "command", ["twinhop run --in-process --messages 100000", "twinhop sweep --seed 1:500:1 --workers 2"]
 )
-@pytest.mark.parametrize("after", [0.15, 0.5, 1.2, 2.5])
+@pytest.mark.parametrize("after", [0.15, release(0.5), 1.2, release(2.5)])
 async def test_ctrl_c_at_any_moment_gets_one_line(crew, command, after):
     started = await crew.start(*command.split())
     process = psutil.Process(started.pid)

@@ -9,7 +9,7 @@ import signal
 import aiomqtt
 import psutil
 import pytest
-from support import BUILT_IN, is_listening, is_running, outcome_of, random_file, slow, until
+from support import BUILT_IN, is_listening, is_running, outcome_of, random_file, release, slow, until
 
 import twinhop
 from twinhop import InputError, RunError, Scenario, simulate
@@ -27,7 +27,12 @@ def arrived(tmp_path):
 
 @pytest.mark.parametrize(
     ("stages", "size"),
-    [(1, 0), *(slow(stages, size) for stages in (1, 3, 8) for size in (0, 1, 10_000_000) if (stages, size) != (1, 0))],
+    [
+        (1, 0),
+        slow(3, 10_000_000),
+        slow(8, 1),
+        *(release(*each) for each in ((1, 1), (1, 10_000_000), (3, 0), (3, 1), (8, 0), (8, 10_000_000))),
+    ],
 )
 async def test_a_file_arrives_byte_for_byte_through_jams(tmp_path, stages, size):
     jams = ["relay1a:1", f"relay{stages}b:{stages + 41}", "destination:300"]
@@ -74,7 +79,7 @@ async def test_the_api_raises_input_error_for_a_missing_file(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scheme", BUILT_IN)
+@pytest.mark.parametrize("scheme", [each if each in ("cof", "af", "dpc") else release(each) for each in BUILT_IN])
 async def test_killed_radios_rejoin_and_the_file_is_whole(start_chain, tmp_path, scheme):
     stages = 1 if scheme == "dpc" else 2
     chain = await start_chain(scheme=scheme, stages=stages, snr_db=25, block=1024, **files(tmp_path, 500_000))
@@ -114,7 +119,7 @@ async def test_a_stalled_radio_changes_no_bit(start_chain):
     assert (await chain.report()).digest == simulate(scenario).digest
 
 
-@pytest.mark.parametrize("name", ["relay1a", slow("source"), slow("destination"), slow("channel")])
+@pytest.mark.parametrize("name", ["relay1a", release("source"), release("destination"), slow("channel")])
 async def test_a_frozen_process_is_named_with_its_slot(start_chain, name):
     chain = await start_chain(timeout=6, **ENDLESS)
     await chain.reach(30)

@@ -5,7 +5,7 @@ import sys
 
 import distributed
 import pytest
-from support import twinhop
+from support import release, twinhop
 
 from twinhop import Scenario, Study, sweep
 
@@ -39,7 +39,7 @@ def notes(**where):
     return {row["note"] for row in sweep(SMALL, scheme="own_scheme:Mine", seed=[0, 1], out="study", **where).rows}
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("workers", [1, release(2)])
 def test_an_edit_to_the_module_or_to_what_it_imports_takes_effect_in_the_same_process(write, workers):
     for scheme, helper in [("a", "x"), ("b", "x"), ("b", "y"), ("a", "x")]:
         write(scheme, helper)

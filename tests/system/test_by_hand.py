@@ -9,7 +9,7 @@ import sys
 
 import aiomqtt
 import pytest
-from support import ROOT, ByHand, free_port, random_file, until
+from support import ROOT, ByHand, free_port, random_file, release, until
 
 from twinhop import Scenario, simulate
 from twinhop.net import messages
@@ -153,7 +153,7 @@ async def test_a_wrong_advertised_address_gets_a_plain_message(crew, mosquitto):
     assert f"is running but cannot reach the channel at tcp://{wrong}" in (await run.all_end(90))["orchestrator"].err
 
 
-@pytest.mark.parametrize("victim", ["orchestrator", "channel", "relay1a"])
+@pytest.mark.parametrize("victim", ["orchestrator", release("channel"), "relay1a"])
 async def test_after_a_sigkill_everything_ends_within_the_timeout(crew, mosquitto, tmp_path, victim):
     run, sent = ByHand(crew, (await mosquitto.start()).url), random_file(tmp_path / "sent", 50_000_000)
     await run.start_members()

@@ -14,7 +14,7 @@ import subprocess
 import aiohttp
 import pytest
 import yaml
-from support import ROOT, free_port, random_file, require, street, twinhop, until
+from support import ROOT, free_port, random_file, release, require, street, twinhop, until
 
 import docker
 from twinhop import Report, Scenario, simulate
@@ -40,9 +40,6 @@ def compose_command(generation):
         if subprocess.run([*command.split(), "version"], capture_output=True, text=True).stdout.startswith(banner):
             return command.split()
     return require(False, f"{banner} (COMPOSE_2 may name the command)")
-
-
-BOTH_COMPOSES = pytest.mark.parametrize("generation", [1, 2], ids=["compose 1.29", "compose 2"])
 
 
 class Project:
@@ -95,7 +92,7 @@ def local_digest(sent, tmp_path, **settings):
     return simulate(Scenario(send=sent, receive=tmp_path / "local", **settings)).digest
 
 
-@BOTH_COMPOSES
+@pytest.mark.parametrize("generation", [release(1), 2], ids="compose {}".format)
 async def test_make_compose_carries_a_file_with_the_local_digest(engine, crew, tmp_path, generation):
     shutil.rmtree(ROOT / "out/compose", ignore_errors=True)
     outcome = await crew.succeed("make", "compose", cwd=ROOT, COMPOSE=" ".join(compose_command(generation)))
@@ -105,7 +102,7 @@ async def test_make_compose_carries_a_file_with_the_local_digest(engine, crew, t
     assert report["digest"] == local_digest(ROOT / "out/sent.bin", tmp_path, stages=3)
 
 
-@BOTH_COMPOSES
+@pytest.mark.parametrize("generation", [1, release(2)], ids="compose {}".format)
 async def test_the_ready_file_ends_by_itself_without_root_ports_or_a_key_step(project, tmp_path):
     shutil.copy(ROOT / "docker/docker-compose.yml", project.file)
     ready = yaml.safe_load(project.file.read_text())
@@ -158,13 +155,13 @@ async def test_six_stages_in_a_shuffled_start_order_with_awkward_file_names(proj
 @pytest.mark.parametrize(
     ("scheme", "cut_off", "seconds"),
     [
-        ("cof", "relay1b", 6),
+        release("cof", "relay1b", 6),
         ("cof-p", "channel2", 6),
-        ("df", "source", 1),
-        ("af", "destination", 1),
-        ("qmf", "relay1b", 1),
-        ("qmf-n", "channel", 1),
-        ("dpc", "source", 1),
+        release("df", "source", 1),
+        release("af", "destination", 1),
+        release("qmf", "relay1b", 1),
+        release("qmf-n", "channel", 1),
+        release("dpc", "source", 1),
     ],
 )
 async def test_a_file_survives_kills_a_broker_restart_and_a_network_cut(

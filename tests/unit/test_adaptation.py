@@ -174,7 +174,7 @@ HARDER = [
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("settings", HARDER, ids=str)
+@pytest.mark.parametrize("settings", [*HARDER[:3], *map(release, HARDER[3:])], ids=str)
 def test_harder_air_is_no_cliff(settings):
     report = simulate(
         Scenario(**{"air": "real", "scheme": "auto", "snr_db": 25, "block": 4096, "messages": 130} | settings)

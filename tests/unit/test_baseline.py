@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import slow
+from support import release, slow
 
 from twinhop import Scenario, simulate
 from twinhop.air.medium import Conditions
@@ -21,11 +21,11 @@ TWICE_DB = 10 * math.log10(2)
         {"air": "ideal", "gains": [1, 0.5, 1]},
         {"multipath": "tdl-a", "seed": 1},
         {"evm": 0.08},
-        slow({"gamma": 7, "evm": 0.06, "multipath": "tdl-a", "delay_spread_ns": 100, "block": 16384, "seed": 1}),
-        slow({"multipath": "tdl-a", "seed": 2}),
+        release({"gamma": 7, "evm": 0.06, "multipath": "tdl-a", "delay_spread_ns": 100, "block": 16384, "seed": 1}),
+        release({"multipath": "tdl-a", "seed": 2}),
         slow({"gamma": 7}),
-        slow({"phase_walk_deg": 3}),
-        slow({"leakage": 0.05, "back_leakage": 0.05}),
+        release({"phase_walk_deg": 3}),
+        release({"leakage": 0.05, "back_leakage": 0.05}),
         slow({"doppler_hz": 3, "messages": 200}),
     ],
     ids=str,

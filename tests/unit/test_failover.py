@@ -1,7 +1,7 @@
 """On real air the radios notice an event, the chain carries on as well as it can, and it recovers."""
 
 import pytest
-from support import random_file, rate_between, slow, switch
+from support import random_file, rate_between, release, slow, switch
 
 from twinhop import InputError, RunError, Scenario, simulate
 from twinhop.engine.simulation import first_design
@@ -26,9 +26,9 @@ def half_duplex_without(scenario, relay):
     ("relay", "off", "settings"),
     [
         ("relay2b", 133, {}),
-        slow("relay1a", 87, {"block": 16384}),
-        slow("relay3a", 110, {"scheme": "cof", "offset_ppm": 2, "wander_ppb": 10, "seed": 1}),
-        slow("relay2a", 120, {"scheme": "qmf", "gamma": 4, "seed": 2}),
+        release("relay1a", 87, {"block": 16384}),
+        release("relay3a", 110, {"scheme": "cof", "offset_ppm": 2, "wander_ppb": 10, "seed": 1}),
+        release("relay2a", 120, {"scheme": "qmf", "gamma": 4, "seed": 2}),
     ],
 )
 def test_a_file_crosses_an_outage_at_half_duplex_and_the_rate_returns(tmp_path, relay, off, settings):
@@ -46,12 +46,12 @@ def test_a_file_crosses_an_outage_at_half_duplex_and_the_rate_returns(tmp_path, 
     ("start", "end"),
     [
         slow({"link": LINK, "gain_db": -60}, {"link": LINK, "gain_db": 0}),
-        slow({"link": LINK, "gain_db": -10}, {"link": LINK, "gain_db": 0}),
-        slow({"link": LINK, "gain_db": -12, "over": 40}, {"link": LINK, "gain_db": 0, "over": 40}),
-        slow({"link": "relay1a:relay1b", "gain_db": -40}, {"link": "relay1a:relay1b", "gain_db": 0}),
+        release({"link": LINK, "gain_db": -10}, {"link": LINK, "gain_db": 0}),
+        release({"link": LINK, "gain_db": -12, "over": 40}, {"link": LINK, "gain_db": 0, "over": 40}),
+        release({"link": "relay1a:relay1b", "gain_db": -40}, {"link": "relay1a:relay1b", "gain_db": 0}),
         slow({"radio": "relay2a", "noise_db": 20}, {"radio": "relay2a", "noise_db": 0}),
-        slow({"radio": "destination", "noise_db": 5}, {"radio": "destination", "noise_db": 0}),
-        slow({"radio": "relay1b", "off": True}, {"radio": "relay1b", "off": False, "slot": 106}),
+        release({"radio": "destination", "noise_db": 5}, {"radio": "destination", "noise_db": 0}),
+        release({"radio": "relay1b", "off": True}, {"radio": "relay1b", "off": False, "slot": 106}),
     ],
     ids=str,
 )
@@ -67,9 +67,9 @@ def test_the_radios_find_a_rate_that_holds_after_a_change_and_the_old_one_after_
     "settings",
     [
         {"scheme": "af", "gamma": 0.5},
-        {"scheme": "dpc", "stages": 1},
-        {"scheme": "hd"},
-        {"scheme": "cof", "rate": 2.5},
+        release({"scheme": "dpc", "stages": 1}),
+        release({"scheme": "hd"}),
+        release({"scheme": "cof", "rate": 2.5}),
         {"scheme": "mixed", "relays": "cancelling:Cancelling", "gamma": 4, "snr_db": 20},
     ],
     ids=str,
@@ -107,7 +107,12 @@ def test_while_no_path_is_whole_slots_pass_and_only_an_outage_without_end_ends_t
 
 @pytest.mark.parametrize(
     "settings",
-    [{"gammas": [0, 0.01]}, slow({"doppler_hz": 30}), slow({"fading": 0.01}), slow({"evm": 0.1, "back_leakage": 0.1})],
+    [
+        {"gammas": [0, 0.01]},
+        slow({"doppler_hz": 30}),
+        release({"fading": 0.01}),
+        release({"evm": 0.1, "back_leakage": 0.1}),
+    ],
     ids=str,
 )
 def test_air_without_events_is_not_sounded_again(settings):

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support import BUILT_IN, ROOT, random_file
+from support import BUILT_IN, ROOT, random_file, release
 
 from twinhop import Scenario, simulate
 from twinhop.air.medium import Medium
@@ -110,7 +110,7 @@ def test_a_low_forced_rate_survives_small_surprises_at_a_high_snr(scheme, surpri
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scheme", BUILT_IN)
+@pytest.mark.parametrize("scheme", [scheme if scheme in ("cof", "af") else release(scheme) for scheme in BUILT_IN])
 @pytest.mark.parametrize("surprise", [{"phase_error_deg": 6}, {"gain_error_db": 0.8}, {"fading": 0.01}], ids=str)
 def test_the_loss_at_a_forced_rate_does_not_rise_with_the_snr(scheme, surprise):
     scenario = Scenario(scheme=scheme, stages=stages_for(scheme), gamma=0.8, block=512, rate=3.5, messages=80)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sigmf
 from scipy import signal
-from support import BUILT_IN, ROOT, played, slow, twinhop
+from support import BUILT_IN, ROOT, played, release, slow, twinhop
 
 from twinhop import Scenario, simulate
 from twinhop.air.medium import Conditions
@@ -142,7 +142,7 @@ def test_recordings_have_the_carrier_and_show_the_power_limit_and_the_occupied_b
         assert density[abs(cycles) <= 0.47].sum() > 0.999 * density.sum()
 
 
-@pytest.mark.parametrize("victim", ["relay1a", "relay2b", slow("source"), slow("relay3a"), slow("destination")])
+@pytest.mark.parametrize("victim", ["relay1a", "relay2b", slow("source"), release("relay3a"), slow("destination")])
 def test_a_restarted_radio_costs_at_most_the_stated_messages_and_the_chain_locks_again(victim):
     def restart(loop, timeline, slot):
         if slot == 150:

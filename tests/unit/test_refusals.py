@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from support import slow, twinhop
+from support import release, twinhop
 
 from twinhop import InputError, Scenario, simulate
 from twinhop.engine import refusals
@@ -29,7 +29,7 @@ def refusal(scenario):
         ({"scheme": "qmf", "stages": 40, "snr_db": 12, "block": 1024}, "ideal codes would carry"),
         ({"snr_db": 10, "margin_db": 19, "block": 1024}, "the margin_db of 19"),
         ({"distance_m": 3000, "power_dbm": 13, "block": 1024}, "It runs with power_dbm"),
-        slow(REAL | {"snr_db": 60, "doppler_hz": 5000, "multipath": "tdl-a"}, "The cause is the Doppler shift"),
+        release(REAL | {"snr_db": 60, "doppler_hz": 5000, "multipath": "tdl-a"}, "The cause is the Doppler shift"),
     ],
     ids=str,
 )

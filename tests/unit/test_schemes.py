@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import BUILT_IN, ROOT, SCHEMES, random_file, slow
+from support import BUILT_IN, ROOT, SCHEMES, random_file, release, slow
 
 from twinhop import InputError, RunError, Scenario, simulate, theory
 from twinhop.engine.simulation import Loop
@@ -30,7 +30,7 @@ def assert_close_to_theory(scenario):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stages", [1, 5])
+@pytest.mark.parametrize("stages", [1, release(5)])
 def test_cof_carries_6_15_bit_at_20_db(stages):
     report = assert_close_to_theory(Scenario(stages=stages, messages=2000))
     assert report.rate >= 6.15
@@ -49,7 +49,7 @@ def test_five_different_complex_stages_keep_the_gaps(scheme):
     assert_close_to_theory(Scenario.load(ROOT / "examples/backhaul.toml").replace(scheme=scheme, messages=20))
 
 
-@pytest.mark.parametrize("snr_db", [slow(10), slow(24), 29, slow(35)])
+@pytest.mark.parametrize("snr_db", [slow(10), release(24), 29, slow(35)])
 def test_cof_plans_within_half_a_bit_for_any_gamma(snr_db):
     fractions = [top / bottom for bottom in (6, 7) for top in (1, 3, 5, 11, 19, 23)]
     for gamma in [*np.linspace(0, 4, 14), *fractions]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import NOISE_DBM, played, slow, street, write_table
+from support import NOISE_DBM, played, release, slow, street, write_table
 
 from twinhop import InputError, RunError, Scenario, plan_site, simulate
 from twinhop.air.media import medium_for
@@ -74,7 +74,7 @@ def test_an_ordinary_route_delivers_what_was_predicted(tmp_path, stops, snrs_db,
     assert (len(report.tx_power), report.latency_ms["most"]) == (len(stops) - 1, plan.half_duplex_latency_ms)
 
 
-@pytest.mark.parametrize("snr_db", [slow(25), 52, slow(95)])
+@pytest.mark.parametrize("snr_db", [release(25), 52, slow(95)])
 def test_a_pair_delivers_what_was_predicted_and_a_rest_is_not_taken_for_a_jam(tmp_path, snr_db):
     links = street(tmp_path / "links.csv", ["w", ["a", "b"], "e"], {1: 25, 0: 15})
     plan = plan_site("w", "e", links=links, **SMALL | {"messages": 90, "power_dbm": snr_db - 25})
@@ -91,7 +91,7 @@ def test_hops_far_beyond_the_cyclic_prefix_cost_nothing_once_the_slots_are_put_o
     assert rate(550) == pytest.approx(rate(1), rel=0.03)
 
 
-@pytest.mark.parametrize("relays", ["qmf,cof", slow("qmf,qmf"), slow("qmf,df")])
+@pytest.mark.parametrize("relays", ["qmf,cof", release("qmf,qmf"), slow("qmf,df")])
 def test_behind_a_quantising_stage_a_later_one_as_loud_as_the_hop_is_cancelled(tmp_path, relays):
     def run(back):
         links = street(tmp_path / "links.csv", TWO_PAIRS, {1: 25, 0: -20 if "df" in relays else 25} | back)

@@ -11,7 +11,7 @@ from html import escape
 import numpy as np
 import pytest
 import yaml
-from support import NOISE_DBM, ROOT, slow, street, twinhop, write_table
+from support import NOISE_DBM, ROOT, release, street, twinhop, write_table
 
 from benchmarks.random_sites import DESTINATION, KINDS, SOURCE, best_of_all, random_site
 from twinhop import InputError, Scenario, plan_site, simulate
@@ -33,7 +33,7 @@ def shannon(snr_db):
     return SHARE * (math.log2(1 + 10 ** (snr_db / 10)) - GAP)
 
 
-@pytest.mark.parametrize("number", [*range(3), *map(slow, range(3, 12))])
+@pytest.mark.parametrize("number", [*range(3), *map(release, range(3, 12))])
 def test_the_search_finds_what_trying_every_route_does(tmp_path, number):
     hearing = SitePlanner(random_site(tmp_path, number, 8, KINDS[number % 3])).hearing
     ends = [hearing.site.names.number(name, "") for name in (SOURCE, DESTINATION)]

@@ -61,7 +61,7 @@ SAVED = {
     "magnitude with phase": "name,delay_ns,magnitude,phase_rad\nhall,10,3,0\nhall,110,1.5,-1.5708\nyard,0,2e-3,0",
     "complex cells": "response,delay_ns,h\nhall,10,(3+0j)\nhall,110,0 - 1.5i\nyard,0,0.002",
     "two ends": "tx,rx,delay_ns,real,imag\na,b,10,3,0\na,b,110,0,-1.5\nb,a,0,0.002,0",
-    "two spellings": FILE.replace("hall,10", "caf\u00e9,10").replace("hall,110", "CAFE\u0301,110"),
+    "two spellings": FILE.replace("hall,10", "caf\u00e9,10").replace("hall,110", "CAFE\u0301.,110"),
     "two files in one": FILE.replace("yard", "# the second day\nresponse,delay_ns,real,imag\nyard"),
     "Markdown": "".join(f"| {line.replace(',', ' | ')} |\n" for line in FILE.replace("\nh", "\n-,-,-,-\nh", 1).split()),
     "empty paths": FILE + "hall,-1e9,0,0\nhall,0,0,0\nyard,9000,0,-0\nyard,nan,NaN,\nyard,inf,0,0",

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import slow, twinhop
+from support import release, slow, twinhop
 
 from twinhop import Chain, theory
 from twinhop.study.figures import Figure
@@ -43,7 +43,7 @@ def test_the_ergodic_means_agree_with_the_reference():
 
 
 @pytest.mark.parametrize(
-    ("snr_db", "gamma", "stages"), [slow(-10, 100, 1000), slow(80, 0, 1000), slow(80, 1.3, 300), (80, 100, 2)]
+    ("snr_db", "gamma", "stages"), [release(-10, 100, 1000), release(80, 0, 1000), slow(80, 1.3, 300), (80, 100, 2)]
 )
 def test_the_extremes_are_finite_and_under_the_bound(snr_db, gamma, stages):
     rates = theory.rates(Chain.symmetric(snr_db, gamma, stages))

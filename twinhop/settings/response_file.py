@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import unicodedata
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -16,6 +15,7 @@ from twinhop.host.text import File, read_bytes
 from twinhop.tables import Column, Row, Table
 from twinhop.tables.arrays import LONE_VECTOR
 from twinhop.tables.columns import words
+from twinhop.tables.names import key
 from twinhop.tables.path_columns import DEGREE, DELAY, IMAG, LISTENER, LOSS, PHASE, PHASE_WORDS, REAL, SENDER
 
 MOST_BYTES, MOST_ROWS = 16 << 20, 200_000
@@ -90,7 +90,7 @@ def _name(table: Table, row: Row) -> str:
     columns = [_NAME] if table.has(_NAME) else [column for column in (SENDER, LISTENER) if table.has(column)]
     if not all(parts := [table.text(row, column) for column in columns]):
         raise table.error(row, "the response has no name")
-    return unicodedata.normalize("NFKC", " ".join(" to ".join(parts).split()).casefold())
+    return " to ".join(map(key, parts))
 
 
 def _another_column_varies(table: Table) -> bool:

@@ -22,11 +22,11 @@ from twinhop.settings.real_air import RealAir
 from twinhop.settings.response_file import Measured
 from twinhop.settings.response_trim import NEGLIGIBLE, above_negligible
 from twinhop.settings.site import Settings, load_site, site_radios
-from twinhop.site import names
 from twinhop.site.hearing import Hearing, Radios
 from twinhop.site.route import Route, is_paired, named, numbered, radios_of
 from twinhop.site.site import Echoes, Routes, Site
 from twinhop.site.ways import Ordinary
+from twinhop.tables.names import key
 
 LOUDEST_DB = 100  # over the noise; beyond it, the samples' rounding would pass that noise
 MOST_PATHS = 25_000  # they must fit in one frame to the channel
@@ -50,7 +50,7 @@ class SiteLink(Struct, frozen=True, array_like=True):
 
 
 class SiteAir(Struct, frozen=True):
-    places: dict[str, str]  # of each radio, as `names.key` has it
+    places: dict[str, str]  # of each radio, as `key` has it
     links: tuple[SiteLink, ...]
 
 
@@ -166,7 +166,7 @@ def on_site(settings: Settings, air: RealAir) -> OnSite:
     )
     _check(links, places, air, settings["block"])
     schedule = Schedule(len(route) - 2, _reuse(settings, route, site, routes, radios))
-    keys = {radio: names.key(place) for radio, place in places.items()}
+    keys = {radio: key(place) for radio, place in places.items()}
     remarks = *whole.remarks, *_blocked_hops([link for link, is_hop in every.items() if is_hop], places, air)
     left_out = {(link.sender, link.listener): link.snr for link in every.keys() - links}
     return OnSite(route, schedule, SiteAir(keys, links), remarks, left_out)

@@ -1,4 +1,4 @@
-"""The names of places. Letter case, extra spaces and a final full stop do not count. The first spelling is shown."""
+"""The names of places. Of several spellings with one `key`, the first is shown."""
 
 import difflib
 import re
@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from twinhop.errors import InputError
+from twinhop.tables.names import key
 
 MOST_PLACES, MOST_CHARACTERS = 200, 100
 
@@ -19,15 +20,6 @@ def clean(name: str) -> str:
     if not 0 < len(name) <= MOST_CHARACTERS or any(unicodedata.category(each) in ("Cc", "Cs") for each in name):
         raise ValueError(f"expected the name of a place, of 1 to {MOST_CHARACTERS} printable characters")
     return name
-
-
-@lru_cache(maxsize=4 * MOST_PLACES)
-def key(name: str) -> str:
-    """
-    >>> key("Post  3 ") == key("POST 3.")
-    True
-    """
-    return unicodedata.normalize("NFKC", " ".join(name.split()).casefold()).removesuffix(".")
 
 
 class Names:

@@ -13,6 +13,7 @@ from twinhop.model.schedule import DESTINATION, SOURCE
 from twinhop.site import names
 from twinhop.site.names import Names
 from twinhop.site.site import Routes
+from twinhop.tables.names import key
 
 Pair = tuple[str, str]
 Route = tuple[str | Pair, ...]
@@ -49,7 +50,7 @@ def _items(value: Any, example: str) -> list[Any]:
 def _pair(item: Any) -> Pair:
     if not isinstance(item, list) or len(item) != 2:
         raise ValueError("a pair has two places")
-    if names.key(one := read_name(item[0])) == names.key(other := read_name(item[1])):
+    if key(one := read_name(item[0])) == key(other := read_name(item[1])):
         raise ValueError(f"{one!r} cannot be paired with itself")
     return one, other
 
@@ -75,8 +76,8 @@ def read_route(value: Any) -> Route:
         raise ValueError("either every stage is a pair, or none is")
     if len(route) - 2 > MOST_STAGES_ON_REAL_AIR:
         raise ValueError(f"a route has at most {MOST_STAGES_ON_REAL_AIR} stages")
-    keys = [names.key(name) for name in radios_of(route).values()]
-    if twice := [name for name in radios_of(route).values() if keys.count(names.key(name)) > 1]:
+    keys = [key(name) for name in radios_of(route).values()]
+    if twice := [name for name in radios_of(route).values() if keys.count(key(name)) > 1]:
         raise ValueError(f"{twice[0]!r} is on the route twice")
     return route
 
