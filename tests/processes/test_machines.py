@@ -16,7 +16,7 @@ import yaml
 from packaging.requirements import Requirement
 from support import ROOT, require, slow, twinhop
 
-from orchestrator import fork_server
+from orchestrator import fork_server, long_arguments
 from twinhop import InputError, RunError, Scenario, simulate, theory
 from twinhop.kernels import cache
 
@@ -142,7 +142,7 @@ def test_a_compose_file_with_many_jams_can_start_or_is_refused(tmp_path, jams, s
     if not status:
         command = yaml.load(outcome.out, yaml.CSafeLoader)["services"]["orchestrator"]["command"]
         subprocess.run(["true", *command], check=True)
-        assert ",".join(word[6:] for word in command if word.startswith("--jam=")) == ",".join(listed)
+        assert f"--jam={','.join(listed)}" in long_arguments.joined(command)
 
 
 FULL_HOME = 'mount -t tmpfs -o size=64k tmpfs home && ! cat /dev/zero > home/ballast 2> /dev/null && "$@"'

@@ -44,7 +44,7 @@ def test_a_radio_measures_its_own_level(scale):
 
     scenario = SMALL.replace(scheme="mixed", relays="cof,qmf", messages=70)
     plain, other = (played(scenario, diary).report({}, {}, 1) for diary in (Diary(), Diary(scaled)))
-    assert other.delivered_rate == pytest.approx(plain.delivered_rate, rel=0.01)
+    assert other.rate == pytest.approx(plain.rate, rel=0.01)  # rounding may tip a change of plan, which costs slots
     assert other.lost == []
 
 

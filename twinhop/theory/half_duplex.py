@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.floating]
 _TINY = 1e-20
-_BALANCING_STEPS = 12  # ten more change no rate of the `site_search` benchmark by 0.5%
+_BALANCING_STEPS = 12  # on the tests' random links, these reach the best common SINR to within 2%
 
 
 def loaded_rate(snrs: Array) -> Array:
