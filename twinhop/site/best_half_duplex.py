@@ -6,7 +6,7 @@ relays that both decode and then beamform. Twinhop runs neither. They are what p
 
 import itertools
 from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from twinhop.model.schedule import MOST_REUSE
 from twinhop.site.hearing import TRACKING, Heard, Hearing, Mask
 from twinhop.site.search import best_route
 from twinhop.site.site import Array, Routes
-from twinhop.site.ways import Ordinary, Outcome, Way, better
+from twinhop.site.ways import Ordinary, Outcome, Way, better, ending_with
 from twinhop.theory.half_duplex import balanced_powers, in_turns, loaded_rate, water_filled_rate, water_filling
 
 _PAIRS_AT_ONCE = 1000
@@ -30,10 +30,14 @@ def _through(rates: Array) -> Array:
 class SharedTime(Way):
     """Hops that are `reuse` apart form a phase. Each phase lasts as long as its slowest hop needs."""
 
-    @staticmethod
-    def _rates(heard: Heard, sends: Mask) -> Array:
-        """By route and hop."""
-        return water_filled_rate(heard.plain / heard.noises(sends) / heard.margin)
+    def most(self, error: float, hops: int) -> float:
+        """That hop shares its time with a neighbour, which is at best the site's best link."""
+        errors = np.array([error, self._least_error][:hops])
+        return float(_through(self.carried(errors, hops)))
+
+    @cached_property
+    def _least_error(self) -> float:
+        return float(self.hearing.lone_errors().min())
 
     @staticmethod
     def _with_power_control(heard: Heard, sends: Mask) -> Heard:
@@ -41,21 +45,32 @@ class SharedTime(Way):
         wanted, crosstalk = np.exp2(loaded_rate(heard.plain)) - 1, heard.stray.mean(axis=3)
         return heard.scaled(balanced_powers(wanted, crosstalk, sends))
 
+    def _errors(self, heard: Heard, sends: Mask, onward: Array | None) -> Array:
+        """By route and hop: those with which an equaliser would carry as much."""
+        errors = np.exp2(-water_filled_rate(heard.plain / heard.noises(sends) / heard.margin))
+        return ending_with(errors, onward)
+
+    def _in_phases(self, options: list[Array], reuse: int, hops: int) -> Array:
+        """Each route's rate, if each phase takes the best of these options for its hops' errors."""
+        phases = range(min(reuse, options[0].shape[1]))  # a route that is still being built may lack some
+        worst = np.array(
+            [np.min([errors[:, phase::reuse].max(axis=1) for errors in options], axis=0) for phase in phases]
+        )
+        return _through(self.carried(worst, hops)) * len(phases) / reuse
+
     def _at_reuse(self, heard: Heard, reuse: int, onward: Array | None, hops: int) -> Outcome:
-        count, built = heard.plain.shape[:2]
-        sends, phases = Ordinary.sends(reuse, built), range(min(reuse, built))
-        options = [heard, self._with_power_control(heard, sends)] if built > reuse else [heard]
-        errors = np.exp2([-self._rates(each, sends) for each in options])  # by option, route and hop
-        if onward is not None:
-            errors[..., -1] = onward
-        worst = np.array([errors[..., phase::reuse].max(axis=2).min(axis=0) for phase in phases])
-        rates = _through(self.carried(worst, hops)) * len(phases) / reuse
-        return Outcome(rates, errors[-1], np.full(count, reuse))
+        sends = Ordinary.sends(reuse, heard.plain.shape[1])
+        options = [self._errors(each, sends, onward) for each in (heard, self._with_power_control(heard, sends))]
+        return Outcome(self._in_phases(options, reuse, hops), options[-1], np.full(len(heard.plain), reuse))
 
     def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
+        """A reuse is passed over if it could not beat the best of these routes even without interference."""
         heard, hops = self.hearing.heard(routes, 0), hops or routes.shape[1] - 1
-        reuses = range(min(2, hops), min(hops, MOST_REUSE) + 1)
-        best = reduce(better, (self._at_reuse(heard, reuse, onward, hops) for reuse in reuses))
+        alone = self._errors(heard, np.eye(routes.shape[1] - 1, dtype=bool), onward)
+        best = self._at_reuse(heard, min(2, hops), onward, hops)
+        for reuse in range(3, min(hops, MOST_REUSE) + 1):
+            if self._in_phases([alone], reuse, hops).max() > best.rates.max():
+                best = better(best, self._at_reuse(heard, reuse, onward, hops))
         if hops == 1:  # nobody has to turn around
             block = self.hearing.radios.goal.block
             saved = frame.slot_samples(block, self.gap_samples) / frame.slot_samples(block, 0)

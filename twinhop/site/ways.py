@@ -47,7 +47,7 @@ def _ahead(hops: int) -> Routes:
     return np.asarray(np.arange(hops) - np.arange(1, hops + 1)[:, None])
 
 
-def _ending_with(errors: Array, onward: Array | None) -> Array:
+def ending_with(errors: Array, onward: Array | None) -> Array:
     return errors if onward is None else np.column_stack([errors[:, :-1], onward])
 
 
@@ -116,7 +116,7 @@ class Pairs(NamedWay):
 
     def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
         errors = np.maximum(*(self._errors(self.hearing.heard(routes, lane)) for lane in (0, 1)))
-        errors[0], hops = _ending_with(errors[0], onward), hops or errors.shape[2]
+        errors[0], hops = ending_with(errors[0], onward), hops or errors.shape[2]
         penalty, methods = 2 ** _gap(self.hearing.radios.goal, hops), np.zeros(errors.shape[1:], np.intp)
         total = errors[0, :, -1]
         for stage in reversed(range(errors.shape[2] - 1)):
@@ -157,7 +157,7 @@ class Ordinary(NamedWay):
         for reuse in [max(least, self._reuse)] if self._reuse else range(least, min(hops, MOST_REUSE) + 1):
             boost = np.float32(max(2, reuse) if self._has_equal_energy else 1)
             louder = heard.scaled(np.full(built, boost)) if boost > 1 else heard
-            errors = _ending_with(louder.errors(self.sends(reuse, built)), None if onward is None else onward / boost)
+            errors = ending_with(louder.errors(self.sends(reuse, built)), None if onward is None else onward / boost)
             found = Outcome(self.carried(errors.max(axis=1), hops, 1 / reuse), errors, np.full(len(routes), reuse))
             best = better(best, found) if best else found
         assert best
@@ -197,7 +197,7 @@ class FullDuplex(NamedWay):
         heard, built, best = self.heard(routes), routes.shape[1] - 1, None
         for back_off_db in _BACK_OFFS_DB:
             errors = self.backed_off(heard, back_off_db).errors(np.ones((built, built), bool), self.known(built))
-            errors = _ending_with(errors, None if onward is None else onward * 10 ** (back_off_db / 10))
+            errors = ending_with(errors, None if onward is None else onward * 10 ** (back_off_db / 10))
             found = Outcome(self.carried(errors.max(axis=1), hops or built), errors, np.full(len(routes), back_off_db))
             best = better(best, found) if best else found
         assert best

@@ -49,9 +49,10 @@ def balanced_powers(wanted: Array, crosstalk: Array, together: NDArray[np.bool_]
     >>> balanced_powers(np.array([10.0, 30.0]), np.array([[0, 4.0], [0, 0]]), np.ones((2, 2), bool)).round(2).tolist()
     [1.0, 0.19]
     """
-    powers = np.ones_like(wanted)
+    powers, crosstalk, groups = np.ones_like(wanted), crosstalk * together, np.unique(together, axis=0)
     for _ in range(_BALANCING_STEPS):
-        needed = (1 + np.einsum("...kj,...j->...k", crosstalk * together, powers)) / (wanted + _TINY)
+        needed = (1 + np.einsum("...kj,...j->...k", crosstalk, powers)) / (wanted + _TINY)
         powers = np.sqrt(powers * needed)  # half a step, or two links that disturb each other would swing
-        powers /= np.max(powers[..., None, :] * together, axis=-1)
+        for group in groups:
+            powers[..., group] /= powers[..., group].max(axis=-1, keepdims=True)
     return powers
