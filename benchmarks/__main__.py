@@ -8,6 +8,8 @@ from pathlib import Path
 
 import llvmlite.binding
 
+from benchmarks.released import LAST_RELEASE
+
 NAMES = (
     "channel",
     "chain",
@@ -28,6 +30,7 @@ NAMES = (
     "random_air",
     "long_run",
     "real_speed",
+    "digests",
     "failover",
     "live_page",
     "site_search",
@@ -46,6 +49,7 @@ def main() -> None:
     parser.add_argument(
         "--street", type=Path, action="append", help="a link table with the places west and east; repeatable"
     )
+    parser.add_argument("--against", default=LAST_RELEASE, help="the commit that real_speed and digests compare with")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {min(unknown)}")

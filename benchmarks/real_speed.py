@@ -1,4 +1,4 @@
-"""The time of a slot on real air at K = 3, against one on ideal air and one of release 0.2.0."""
+"""The time of a slot on real air at K = 3, against one on ideal air and one of the commit of `--against`."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -21,7 +21,11 @@ def _speed(simulate: Simulator, **settings: Any) -> float:
 
 def main(options: Namespace) -> None:
     here = Path(__file__).parents[1]
-    with released.checkout() as folder, released.simulator(here) as now, released.simulator(folder) as then:
+    with (
+        released.checkout(options.against) as folder,
+        released.simulator(here) as now,
+        released.simulator(folder) as then,
+    ):
         rounds = [(_speed(now, air="real"), _speed(then, air="real"), _speed(now)) for _ in range(ROUNDS)]
-    show("speed over that of 0.2.0", paired_ratio([(new, old) for new, old, _ in rounds]), least=0.8)
+    show(f"speed over that of {options.against}", paired_ratio([(new, old) for new, old, _ in rounds]), least=0.95)
     show("a real slot's time over an ideal one's", paired_ratio([(ideal, new) for new, _, ideal in rounds]))

@@ -1,4 +1,4 @@
-"""Twinhop 0.2.0 beside the checkout, as a baseline. It comes from git, and uses the same dependencies."""
+"""An earlier Twinhop beside the checkout, as a baseline. It comes from git, and uses the same dependencies."""
 
 import json
 import os
@@ -10,13 +10,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-COMMIT = "efeca2b"
+LAST_RELEASE = "9dd74da"
 
 
 @contextmanager
-def checkout() -> Iterator[Path]:
+def checkout(commit: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
+        archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
 
