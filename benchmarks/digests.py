@@ -18,7 +18,7 @@ RESPONSES = "response,delay_ns,real,imag\na,0,0.9,0.1\na,42,-0.2,0.3\nb,0,1,0\nb
 SCENARIOS: dict[str, dict[str, Any]] = {
     "ideal, cof, with a jam": IDEAL | {"jam": "relay2a:40"},
     "ideal, auto, with leaks": IDEAL | {"scheme": "auto", "gammas": "0.3,1,3", "leakage": 0.02, "back_leakage": 0.01},
-    "ideal, hd, with fading": IDEAL | {"scheme": "hd", "fading": 0.01, "gain_error_db": 0.3},
+    "ideal, hd, with fading": IDEAL | {"scheme": "hd", "fading": 0.01, "gain_error_db": 0.3, "margin_db": 2},
     "real, auto": REAL,
     "real, hd on TDL-A": REAL | {"scheme": "hd", "multipath": "tdl-a", "messages": 80, "seed": 1},
     "real, qmf, with later stages": REAL | {"scheme": "qmf", "back_leakage": 0.1, "messages": 80},
@@ -26,7 +26,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "real, af, measured responses": REAL | {"scheme": "af", "stages": 2, "gamma": 0.5, "multipath": RESPONSES},
     "real, Doppler": REAL | {"doppler_hz": 20, "stages": 2, "messages": 250},
     "real, failover": REAL | {"stages": 2, "events": OUTAGE, "messages": 260},
-    "a paired route": CORNER | {"route": "depot,lamp1+lamp2,lamp3+lamp4,school"},
+    "a paired route": CORNER | {"route": "depot,lamp1+lamp2,lamp3+lamp4,school", "scheme": "mixed"},
     "a paired route, traced": TRACED | {"route": "west,post1+post2,east"},
     "an ordinary route": CORNER | {"route": "depot,lamp2,lamp3,lamp6,school"},
     "an ordinary route, reuse 3": CORNER | {"route": "depot,lamp2,lamp3,school", "reuse": 3, "doppler_hz": 5},
