@@ -16,12 +16,13 @@ import zmq
 
 from twinhop import Scenario
 from twinhop.air.medium import Medium
+from twinhop.engine.configuration import make_plan
 from twinhop.engine.simulation import Loop
-from twinhop.engine.transceiver import Transceiver
 from twinhop.host import priorities
 from twinhop.model.samples import Block
 from twinhop.model.schedule import DESTINATION, SOURCE, WINDOW
-from twinhop.planning.planner import make_plan
+from twinhop.radio.device import EmulatedDevice
+from twinhop.radio.transceiver import Transceiver
 
 _SLOT = struct.Struct("<q")
 
@@ -34,7 +35,7 @@ def _read(parts: list[zmq.Frame]) -> tuple[int, Any]:
     return _SLOT.unpack(parts[0].buffer)[0], np.frombuffer(parts[1].buffer, np.complex64) if parts[1:] else None
 
 
-def _radio(radio: Transceiver, endpoint: str, payload: bytes, with_priorities: bool) -> None:
+def _radio(radio: Transceiver, device: EmulatedDevice, endpoint: str, payload: bytes, with_priorities: bool) -> None:
     is_end = radio.name in (SOURCE, DESTINATION)
     with priorities.patient_threads() if with_priorities and is_end else nullcontext():
         link = zmq.Context().socket(zmq.DEALER)
@@ -46,11 +47,15 @@ def _radio(radio: Transceiver, endpoint: str, payload: bytes, with_priorities: b
     while True:
         slot, heard = _read(link.recv_multipart(copy=False))
         if radio.name == SOURCE:
-            _send(link, [], slot, radio.send(slot, payload))
-        elif radio.name == DESTINATION:
-            _send(link, [], int(radio.receive(slot, heard) == payload))
+            radio.send(slot, payload)
+            _send(link, [], slot, device.take_sent(slot))
+            continue
+        device.put_heard(slot, heard)
+        if radio.name == DESTINATION:
+            _send(link, [], int(radio.receive(slot) == payload))
         else:
-            _send(link, [], slot + 1, radio.relay(slot, heard))
+            radio.relay(slot)
+            _send(link, [], slot + 1, device.take_sent(slot + 1))
 
 
 def _channel(hub: zmq.Socket[Any], medium: Medium, slots: int) -> int:
@@ -87,7 +92,10 @@ def slots_per_second(scenario: Scenario, with_priorities: bool = False) -> float
     with tempfile.TemporaryDirectory() as folder:
         endpoint, forking = f"ipc://{folder}/hub", multiprocessing.get_context("fork")
         given = endpoint, payload, with_priorities
-        radios = [forking.Process(target=_radio, args=(each, *given)) for each in loop.radios.values()]
+        radios = [
+            forking.Process(target=_radio, args=(each, loop.devices[each.name], *given))
+            for each in loop.radios.values()
+        ]
         for radio in radios:
             radio.start()
         context = zmq.Context()

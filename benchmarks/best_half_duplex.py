@@ -15,12 +15,12 @@ import numpy as np
 from benchmarks.measuring import show, simulate_all
 from benchmarks.real_air import REAL, SEEDS, spread
 from twinhop import Goal, Scenario
-from twinhop.air.medium import Conditions
-from twinhop.air.real import RealMedium
+from twinhop.air.link_draws import paths_between
+from twinhop.engine.configuration import conditions_of
 from twinhop.lattice.fitting import loss_a_search
 from twinhop.model import frame
 from twinhop.model.schedule import DESTINATION, SOURCE
-from twinhop.site.hearing import TRACKING
+from twinhop.site.sinr_model import TRACKING
 from twinhop.theory.half_duplex import Array, loaded_rate, water_filling
 
 MESSAGES = 800
@@ -38,13 +38,13 @@ class Rival(NamedTuple):
 
 class _Air:
     def __init__(self, scenario: Scenario) -> None:
-        self._medium, self._scenario = RealMedium(Conditions.of(scenario)), scenario
+        self._conditions, self._scenario = conditions_of(scenario), scenario
         self._snr = scenario.chain.snr * frame.symbol_samples(scenario.block) / frame.used_subcarriers(scenario.block)
         self._gap = loss_a_search(Goal(scenario.block), scenario.stages + 1)
 
     def _response(self, sender: str, listener: str) -> np.ndarray:
         """A link that pairs never use, such as relay1a to relay2b, is drawn by the same rule as the others."""
-        paths = self._medium.draw_paths(frozenset((sender, listener)), 0)
+        paths = paths_between(self._conditions, (sender, listener), 0)
         return np.exp(-2j * np.pi * np.outer(_BAND, paths.delays)) @ paths.amplitudes(0) * np.sqrt(self._snr)
 
     def hop_rates(self, senders: Radios, listeners: Radios, powers: Array) -> Array:

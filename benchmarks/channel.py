@@ -20,10 +20,10 @@ import zmq
 from benchmarks.measuring import in_turns, show, skip
 from channel.server import Server
 from twinhop import Scenario
-from twinhop.air.medium import Conditions
+from twinhop.engine.configuration import conditions_of
 from twinhop.host import typed_json
 from twinhop.kernels import randomness
-from twinhop.model.schedule import DESTINATION, SOURCE, WINDOW, Schedule
+from twinhop.model.schedule import DESTINATION, SOURCE, WINDOW, pairs
 from twinhop.model.shards import shard_name
 from twinhop.net import frames
 from twinhop.net.access import Access, Broker, Keys
@@ -38,7 +38,7 @@ BLOCK, WARM_UP, SESSION = 16384, 50, b"12345678"
 def _serve(orchestrator: str, stages: int, pipe: Connection) -> None:
     async def serve() -> None:
         access, name = Access(Broker("127.0.0.1", 0), "benchmark"), shard_name(1)
-        setup = Setup(Conditions.of(Scenario(stages=stages, gamma=0.8)), None)
+        setup = Setup(conditions_of(Scenario(stages=stages, gamma=0.8)), None)
         with Hub(name, SESSION, access, timeout=60) as radios, Spoke(name, SESSION, orchestrator, Keys()) as upwards:
             pipe.send(radios.endpoint)
             await Server(radios, upwards, setup, Keys(), lambda: None).run()
@@ -59,7 +59,7 @@ def _twinhop(stages: int, slots: int) -> tuple[float, float]:
     process = multiprocessing.get_context("spawn").Process(target=_serve, args=(address, stages, theirs), daemon=True)
     process.start()
     endpoint, route = ours.recv(), orchestrator.recv_multipart()[0]
-    radios = {name: context.socket(zmq.DEALER) for name in Schedule(stages).positions}
+    radios = {name: context.socket(zmq.DEALER) for name in pairs(stages).positions}
     names = {link: name for name, link in radios.items()}
 
     def order(kind: Kind, body: object) -> None:

@@ -1,5 +1,6 @@
 """Whether fixed scenarios give the same digests as at the commit of `--against`: the check on a change of structure."""
 
+import math
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ RESPONSES = "response,delay_ns,real,imag\na,0,0.9,0.1\na,42,-0.2,0.3\nb,0,1,0\nb
 SCENARIOS: dict[str, dict[str, Any]] = {
     "ideal, cof, with a jam": IDEAL | {"jam": "relay2a:40"},
     "ideal, auto, with leaks": IDEAL | {"scheme": "auto", "gammas": "0.3,1,3", "leakage": 0.02, "back_leakage": 0.01},
-    "ideal, hd, with fading": IDEAL | {"scheme": "hd", "fading": 0.01, "gain_error_db": 0.3, "margin_db": 2},
+    "ideal, hd, with fading": IDEAL | {"scheme": "hd", "fading": 0.01, "gain_error_db": 0.3, "margin_db": 8},
     "real, auto": REAL,
     "real, hd on TDL-A": REAL | {"scheme": "hd", "multipath": "tdl-a", "messages": 80, "seed": 1},
     "real, qmf, with later stages": REAL | {"scheme": "qmf", "back_leakage": 0.1, "messages": 80},
@@ -34,6 +35,11 @@ SCENARIOS: dict[str, dict[str, Any]] = {
 }
 
 
+def _agree(old: Any, new: Any) -> bool:
+    """A formula may be rearranged, and then rounds differently."""
+    return math.isclose(old, new, rel_tol=1e-12) if isinstance(old, float) and isinstance(new, float) else old == new
+
+
 def main(options: Namespace) -> None:
     changed = 0
     with (
@@ -43,7 +49,7 @@ def main(options: Namespace) -> None:
     ):
         for name, settings in SCENARIOS.items():
             old, new = (each(settings) | {"slots_per_second": 0, "version": ""} for each in (then, now))
-            differing = [field for field in old if old[field] != new[field]]
+            differing = [field for field in old if not _agree(old[field], new[field])]
             print(f"{name}: {'differs in ' + ', '.join(differing) if differing else 'the same report'}", flush=True)
             changed += "digest" in differing
     show("changed digests", changed, most=0)

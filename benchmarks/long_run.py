@@ -4,10 +4,10 @@ from argparse import Namespace
 
 from benchmarks.measuring import show
 from benchmarks.real_air import REAL
+from twinhop.engine.configuration import make_plan
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.simulation import run_in_process
 from twinhop.engine.traffic import RandomMessages
-from twinhop.planning.planner import make_plan
 
 SLOTS, PART = 20_000, 2_000
 

@@ -16,7 +16,7 @@ import psutil
 from benchmarks.measuring import show
 from orchestrator.broker import embedded_broker
 from twinhop.host import children
-from twinhop.model.schedule import Schedule
+from twinhop.model.schedule import pairs
 
 
 def random_file(path: Path, megabytes: float) -> Path:
@@ -27,7 +27,7 @@ def random_file(path: Path, megabytes: float) -> Path:
 
 
 async def _peaks(sent: Path) -> dict[str, float]:
-    commands = {name: ["nodes", name, "--quiet"] for name in Schedule(3).positions}
+    commands = {name: ["nodes", name, "--quiet"] for name in pairs(3).positions}
     commands["channel"] = ["channel", "--quiet"]
     commands["orchestrator"] = ["orchestrator", "orchestrate", f"--send={sent}", f"--receive={sent}.got"]
     async with embedded_broker() as broker:
@@ -48,5 +48,5 @@ def main(options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         small, large = (asyncio.run(_peaks(random_file(Path(folder, "sent"), size))) for size in (10, 100))
     print("MB with the 100 MB file", {name: round(size) for name, size in large.items()})
-    show("the largest radio, in MB", max(large[name] for name in Schedule(3).positions))
+    show("the largest radio, in MB", max(large[name] for name in pairs(3).positions))
     show("the most that any process grew from 10 to 100 MB", max(large[name] / small[name] for name in large), most=1.1)

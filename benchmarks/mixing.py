@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.measuring import show
 from twinhop import InputError, Scenario, simulate, theory
-from twinhop.planning.planner import make_plan
+from twinhop.engine.configuration import make_plan
 from twinhop.study import style
 
 STAGES = (1, 2, 3, 4, 6, 8)

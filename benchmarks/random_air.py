@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks.measuring import show
 from twinhop import InputError, Scenario
+from twinhop.engine.configuration import make_plan
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.simulation import run_in_process
 from twinhop.engine.traffic import RandomMessages
-from twinhop.planning.planner import make_plan
 
 AIRS, MESSAGES, WINDOW = 40, 400, 200
 
@@ -61,7 +61,7 @@ def _run(scenario: Scenario) -> Outcome:
     dispatcher = Dispatcher(scenario, plan, RandomMessages(scenario.messages, 0))
 
     def note_plan(_: object) -> None:
-        changes[dispatcher.timeline.latest.first_slot] = dispatcher.timeline.latest.design.rest_every == 2
+        changes[dispatcher.controller.latest.first_slot] = dispatcher.controller.latest.design.rest_every == 2
 
     try:
         report = run_in_process(scenario, plan, dispatcher, "", note_plan)
@@ -74,7 +74,7 @@ def _run(scenario: Scenario) -> Outcome:
         for start in range(first, end - WINDOW)
     )
     relays = "hd" if report.scheme == "hd" else ", ".join(report.relays)
-    slots = report.slots - dispatcher.timeline.first_carrying.first_origin - scenario.stages
+    slots = report.slots - dispatcher.controller.first_carrying.first_origin - scenario.stages
     return Outcome(report.delivered_rate, report.loss, report.messages_wrong, stuck, relays, slots)
 
 

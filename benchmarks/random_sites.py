@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from twinhop.site.site import Routes
-from twinhop.site.ways import Way
+from twinhop.air.site import Routes
+from twinhop.site.duplex_modes import DuplexMode
 
 KINDS = ("paths", "gains", "places")
 SOURCE, DESTINATION = "p0", "p1"
@@ -45,10 +45,10 @@ def random_site(folder: Path, number: int, places: int, kind: str, paths: int = 
     return settings
 
 
-def best_of_all(way: Way, source: int, destination: int) -> float:
+def best_of_all(mode: DuplexMode, source: int, destination: int) -> float:
     """The rate of the best route, by trying every one."""
-    relays = [place for place in range(len(way.hearing.site.names)) if place not in (source, destination)]
-    best, lanes = 0.0, way.lanes
+    relays = [place for place in range(len(mode.model.site.names)) if place not in (source, destination)]
+    best, lanes = 0.0, mode.lanes
     for stages in range(lanes - 1, len(relays) // lanes + 1):
         every = [
             [source] * lanes + [*order] + [destination] * lanes
@@ -56,6 +56,6 @@ def best_of_all(way: Way, source: int, destination: int) -> float:
         ]
         routes: Routes = np.reshape(every, (len(every), stages + 2, lanes))
         best = max(
-            best, *(float(way.outcome(some).rates.max()) for some in np.array_split(routes, 1 + len(every) // 300))
+            best, *(float(mode.outcome(some).rates.max()) for some in np.array_split(routes, 1 + len(every) // 300))
         )
     return best

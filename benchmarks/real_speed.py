@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from benchmarks import released
@@ -28,4 +29,5 @@ def main(options: Namespace) -> None:
     ):
         rounds = [(_speed(now, air="real"), _speed(then, air="real"), _speed(now)) for _ in range(ROUNDS)]
     show(f"speed over that of {options.against}", paired_ratio([(new, old) for new, old, _ in rounds]), least=0.95)
+    show("slots per second", median(new for new, _, _ in rounds))
     show("a real slot's time over an ideal one's", paired_ratio([(ideal, new) for new, _, ideal in rounds]))

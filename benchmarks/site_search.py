@@ -9,22 +9,22 @@ from pathlib import Path
 from benchmarks.measuring import show
 from benchmarks.random_sites import DESTINATION, KINDS, SOURCE, best_of_all, random_site
 from twinhop.site.best_half_duplex import SharedTime
+from twinhop.site.duplex_modes import FullDuplex, Ordinary, Pairs
 from twinhop.site.search import best_route
-from twinhop.site.ways import FullDuplex, Ordinary, Pairs
 from twinhop.study.site_plan import SitePlanner
 
 SITES = 100
 
 
 def _shares(number: int) -> list[float | None]:
-    """Of the best rate, for each way; None where no route carries anything."""
+    """Of the best rate, for each mode; None where no route carries anything."""
     with tempfile.TemporaryDirectory() as folder:
-        hearing = SitePlanner(random_site(Path(folder), number, 6 + number % 5, KINDS[number % 3])).hearing
-    source, destination = (hearing.site.names.number(name, "") for name in (SOURCE, DESTINATION))
+        model = SitePlanner(random_site(Path(folder), number, 6 + number % 5, KINDS[number % 3])).model
+    source, destination = (model.site.names.number(name, "") for name in (SOURCE, DESTINATION))
     shares: list[float | None] = []
-    for way in (Pairs(hearing), Ordinary(hearing), FullDuplex(hearing, 110), SharedTime(hearing)):
-        found, best = best_route(way, source, destination), best_of_all(way, source, destination)
-        shares.append(None if not best else 0 if found is None else float(way.outcome(found).rates[0]) / best)
+    for mode in (Pairs(model), Ordinary(model), FullDuplex(model, 110), SharedTime(model)):
+        found, best = best_route(mode, source, destination), best_of_all(mode, source, destination)
+        shares.append(None if not best else 0 if found is None else float(mode.outcome(found).rates[0]) / best)
     return shares
 
 

@@ -26,10 +26,10 @@ from benchmarks.measuring import show
 from benchmarks.memory import random_file
 from orchestrator.broker import embedded_broker
 from twinhop import Scenario
+from twinhop.engine.configuration import make_plan
 from twinhop.host import children
 from twinhop.net.access import Broker
 from twinhop.net.messages import ORCHESTRATOR
-from twinhop.planning.planner import make_plan
 
 SLOTS, SCENARIO = 200_000, Scenario(stages=2, channels=2, block=256)
 

@@ -6,7 +6,7 @@ from channel.joining import serve
 from twinhop.host import console
 from twinhop.model.shards import shard_name
 from twinhop.net import participant
-from twinhop.settings.scenario import SETTINGS
+from twinhop.settings.keys import SETTINGS
 from twinhop.settings.values import read_setting
 
 

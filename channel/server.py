@@ -7,15 +7,16 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from channel.borders import Borders
-from channel.latecomers import Latecomers
-from channel.slot_buffer import Crossing, Heard, Output, SlotBuffer
+from channel.slot_buffer import Crossing, Output, Reception, SlotBuffer
+from channel.timeouts import Timeouts
 from twinhop.air.recording import Recorder
 from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, typed_json
 from twinhop.host.tasks import race
 from twinhop.model.events import MOST_EVENTS, Event
+from twinhop.model.readings import Reading
 from twinhop.model.samples import Block
-from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
+from twinhop.model.schedule import BATCH, DESTINATION, RELAY_DELAY, SOURCE
 from twinhop.model.shards import Shards
 from twinhop.model.tuning import Tuning
 from twinhop.net.access import Keys
@@ -26,7 +27,6 @@ from twinhop.net.jobs import Work
 from twinhop.net.links import beat_for
 from twinhop.net.participant import give_up_if_silent
 from twinhop.net.spoke import Spoke
-from twinhop.results.hops import Reading
 
 _FAULTS = InputError, RunError, OSError
 
@@ -41,7 +41,7 @@ class Server:
     def __init__(self, hub: Hub, orchestrator: Spoke, setup: Setup, keys: Keys, on_work: Callable[[], None]) -> None:
         self._on_work = on_work
         self._hub, self._orchestrator, self._setup = hub, orchestrator, setup
-        shards = Shards(setup.conditions.chain.stages, setup.shards, setup.conditions.reuse)
+        shards = Shards(setup.conditions.schedule, setup.shards)
         self._radios, neighbours = shards.radios(hub.name), shards.neighbours(hub.name)
         self._fault, self._recorder = "", None
         try:
@@ -62,7 +62,7 @@ class Server:
         self._fresh: set[str] = set()
         self._unheard = set(self._radios)
         self._checkpoint, self._reported, self._last_report = Totals(), Status(), -math.inf
-        self._latecomers = Latecomers(self._slots, setup, hub.timeout, clock.now())
+        self._timeouts = Timeouts(self._slots, setup, hub.timeout, clock.now())
         self._known_events, self._own_events = len(setup.conditions.events), list[Event]()
 
     async def run(self, early: Iterable[Frame] = ()) -> None:
@@ -91,7 +91,7 @@ class Server:
                     self._hub.notify(name, Kind.PLAN, frame.slot, frame.body)
         elif frame.kind == Kind.TUNING:
             with suppress(ValueError):
-                self._slots.medium.tune(typed_json.decode(frame.body, Tuning))
+                self._trim_crystals(typed_json.decode(frame.body, Tuning))
         elif frame.kind == Kind.GRANT and not self._fault:
             try:
                 self._follow(typed_json.decode(frame.body, Grant))
@@ -100,6 +100,11 @@ class Server:
             except ValueError:
                 pass
         return frame.kind != Kind.STOP
+
+    def _trim_crystals(self, tuning: Tuning) -> None:
+        """The radios' devices are emulated here, so their trims come here too."""
+        for name in (crystals := self._slots.medium.crystals).keys() & tuning.trims.keys():
+            crystals[name].trim(tuning.first_slot, tuning.trims[name])
 
     def _follow(self, grant: Grant) -> None:
         if self._recorder and not self._grant:  # every shard is set up by now, so none will clear the folder
@@ -125,7 +130,7 @@ class Server:
         kind, name = frame.kind, frame.sender
         if kind in TRANSMISSIONS and name in self._radios:
             if frame.is_first and name != SOURCE and self._slots.is_due(name, frame.slot):
-                self._note_restart(name, frame.slot - 1)
+                self._note_restart(name, frame.slot - RELAY_DELAY)
             self._from_radio(name, frame.slot, frame.samples() if kind == Kind.BLOCK else None, frame.reading)
         if frame.report:
             self._reports[name] = frame.report
@@ -167,7 +172,7 @@ class Server:
 
     def _pass_on(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
-            if isinstance(output, Heard):
+            if isinstance(output, Reception):
                 hold = output.listener == DESTINATION and output.slot % BATCH > 0 and output.slot < self._slots.granted
                 kind = Kind.HEARD_AFRESH if output.afresh else Kind.HEARD
                 if output.afresh and output.listener != DESTINATION:  # a job from before it was off may still be open
@@ -219,7 +224,7 @@ class Server:
         self._orchestrator.send(Kind.STATUS, self._slots.aired, typed_json.encode(self._reported))
 
     def _stop_waiting(self) -> None:
-        while late := next(self._latecomers.find(self._hub.last_heard, clock.now()), None):
+        while late := next(self._timeouts.find(self._hub.last_heard, clock.now()), None):
             if self._fault:
                 return
             if late.is_absent:

@@ -6,18 +6,18 @@ from itertools import chain
 
 from msgspec import Struct
 
-from twinhop.air.media import medium_for
-from twinhop.air.medium import Conditions
+from twinhop.air.conditions import Conditions
+from twinhop.air.real import medium_for
 from twinhop.air.recording import Recorder
 from twinhop.errors import RunError
+from twinhop.model import readings
 from twinhop.model.samples import Block
 from twinhop.model.schedule import WINDOW
 from twinhop.model.shards import CHECKPOINT_EVERY, REPLAY
 from twinhop.net.channel_messages import Totals
-from twinhop.results import hops
 
 
-class Heard(Struct, frozen=True):
+class Reception(Struct, frozen=True):
     listener: str
     slot: int
     block: Block
@@ -33,7 +33,7 @@ class Crossing(Struct, frozen=True):
     block: Block | None
 
 
-Output = Heard | Crossing | Totals
+Output = Reception | Crossing | Totals
 """The totals come at each checkpoint."""
 
 
@@ -73,7 +73,7 @@ class SlotBuffer:
         self._at_borders = [receiver for receiver in self._next if not links[receiver].keys() <= set(positions)]
         self._passes_through = any(sides for sender, sides in self._sides.items() if sender not in positions)
         self._senders = {receiver: heard.keys() for receiver, heard in links.items()}
-        self._sent = defaultdict[int, list[tuple[str, int, float | None, hops.Reading | None]]](list)
+        self._sent = defaultdict[int, list[tuple[str, int, float | None, readings.Reading | None]]](list)
         self._served = defaultdict[int, int](int)
 
     @property
@@ -102,19 +102,19 @@ class SlotBuffer:
         """The slot up to which this transmitter's jobs need no repeating."""
         return self._awaited[self._schedule.positions[name]] - 2
 
-    def reminders(self) -> Iterator[Heard]:
+    def reminders(self) -> Iterator[Reception]:
         """The jobs of the slot before a replay. What was heard then is gone, but the relays have kept their answers."""
         slot, silence = self._first - 1, dict.fromkeys(self._audience)
         for receiver in self._next if slot else ():
             if receiver <= self._schedule.stages:
                 yield from self._job(receiver, slot, self.medium.hear(receiver, slot, silence))
 
-    def _job(self, receiver: int, slot: int, block: Block) -> Iterator[Heard]:
+    def _job(self, receiver: int, slot: int, block: Block) -> Iterator[Reception]:
         listener, script = self._schedule.listener(receiver, slot), self._script
         if not script.events:
-            yield Heard(listener, slot, block)
+            yield Reception(listener, slot, block)
         elif script.works(listener, slot):
-            yield Heard(listener, slot, block, script.starts_afresh(listener, slot))
+            yield Reception(listener, slot, block, script.starts_afresh(listener, slot))
 
     def owed(self) -> list[tuple[str, int]]:
         """The relays whose job has been handed out and not answered, each with the slot of its block."""
@@ -146,7 +146,7 @@ class SlotBuffer:
                 yield from self._take(self._schedule.positions[name], slot, None)
 
     def accept(
-        self, name: str, slot: int, block: Block | None, reading: hops.Reading | None = None
+        self, name: str, slot: int, block: Block | None, reading: readings.Reading | None = None
     ) -> Iterable[Output]:
         """From a radio. Raises RunError, naming it, if the block is not allowed. A repeat is ignored."""
         level = self.medium.admit(name, slot, block)
@@ -197,7 +197,7 @@ class SlotBuffer:
             if not self._script.sends(name, slot):  # it was switched off after it had answered
                 continue
             self.medium.meter(name, level)
-            hops.count(self._tallies, position, slot, reading)
+            readings.count(self._tallies, position, slot, reading)
             if self._recorder:
                 self._recorder.add(name, "tx", slot, blocks[position])
         self.aired = slot

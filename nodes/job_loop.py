@@ -9,20 +9,21 @@ from msgspec import structs
 
 from nodes.bridge import Bridge
 from twinhop import schemes
-from twinhop.engine.transceiver import Transceiver
 from twinhop.errors import RunError
 from twinhop.host import children, clock, priorities, typed_json
 from twinhop.host.tasks import race
-from twinhop.model.plan import Plan, schedule_of
+from twinhop.model.plan import Plan
+from twinhop.model.readings import Reading
 from twinhop.model.samples import Block
-from twinhop.model.schedule import BATCH, DESTINATION, SOURCE
+from twinhop.model.schedule import BATCH, DESTINATION, RELAY_DELAY, SOURCE
 from twinhop.model.shards import REPLAY
 from twinhop.net.frames import MOST_BYTES, Frame, Kind, body_of
 from twinhop.net.links import Packed
 from twinhop.net.outside import Outside
 from twinhop.net.participant import Participant, give_up_if_silent
 from twinhop.net.spoke import Spoke
-from twinhop.results.hops import Reading
+from twinhop.radio.device import EmulatedDevice
+from twinhop.radio.transceiver import Transceiver
 
 Step = Callable[[Frame], Frame]
 SlowStep = Callable[[Frame], Awaitable[Frame]]
@@ -45,14 +46,14 @@ class JobLoop:
         outbound: Spoke,
         adopt: Callable[[Plan], None],
         rejoins_at: int | None = None,
-        is_paired: bool = True,
+        interval: int = 1,
     ) -> None:
-        """A process that joins in mid-run passes over the jobs before `rejoins_at`."""
+        """Jobs come `interval` slots apart. A process that joins in mid-run passes over those before `rejoins_at`."""
         self._rejoins_at = rejoins_at
         self._participant, self._inbound, self._outbound, self._adopt = participant, inbound, outbound, adopt
         self._links = list(dict.fromkeys([inbound, outbound]))
         self._is_relay = inbound is outbound
-        self._stride = 2 if self._is_relay and is_paired else 1  # one of a pair listens in every other slot
+        self._interval = interval
         self._answers: dict[int, Packed] = {}
         self._last_job = 0
         self._missing = False
@@ -89,7 +90,7 @@ class JobLoop:
         """Any other job is dealt with here."""
         if not self._answers:
             return job.slot >= (self._rejoins_at or 0)
-        if job.slot == self._last_job + self._stride:
+        if job.slot == self._last_job + self._interval:
             return True
         if self._is_relay and job.kind == Kind.HEARD_AFRESH and job.slot > self._last_job:
             return True
@@ -98,7 +99,7 @@ class JobLoop:
         elif job.slot > self._last_job:
             self._missing = True
         elif self._is_relay:  # a restarted channel replays a slot from before this process began
-            self._outbound.send(Kind.SILENCE, job.slot + 1)
+            self._outbound.send(Kind.SILENCE, job.slot + RELAY_DELAY)
         return False
 
     def _answer(self, job: Frame, answer: Frame, hold: bool = False) -> None:
@@ -135,34 +136,38 @@ def _transmission(
     return Frame(kind, name, slot, body, reading, report)
 
 
-def _ready_for(job: Frame, radio: Transceiver) -> Transceiver:
+def _hand_over(job: Frame, samples: Block, radio: Transceiver, device: EmulatedDevice) -> None:
     if job.kind == Kind.HEARD_AFRESH:
         radio.restart()
-    return radio
+    device.put_heard(job.slot, samples)
 
 
-def _step(radio: Transceiver, with_readings: bool) -> Step:
+def _step(radio: Transceiver, device: EmulatedDevice, with_readings: bool) -> Step:
     def send(job: Frame) -> Frame:
-        return _transmission(SOURCE, job.slot, radio.send(job.slot, bytes(job.body) or None))
+        radio.send(job.slot, bytes(job.body) or None)
+        return _transmission(SOURCE, job.slot, device.take_sent(job.slot))
 
     def relay(job: Frame) -> Frame:
-        block = _ready_for(job, radio).relay(job.slot, job.own_samples())
-        reading = radio.take_reading() if with_readings else None
-        return _transmission(radio.name, job.slot + 1, block, reading, radio.take_report(job.slot))
+        _hand_over(job, job.own_samples(), radio, device)
+        radio.relay(job.slot)
+        slot, reading = radio.schedule.answered_in(job.slot), radio.take_reading() if with_readings else None
+        return _transmission(radio.name, slot, device.take_sent(slot), reading, radio.take_report(job.slot))
 
     def receive(job: Frame) -> Frame:
-        payload = _ready_for(job, radio).receive(job.slot, job.own_samples()) or b""
+        _hand_over(job, job.own_samples(), radio, device)
+        payload = radio.receive(job.slot) or b""
         reading = radio.take_reading() if with_readings else None
         return Frame(Kind.DECODED, DESTINATION, job.slot, payload, reading, radio.take_report(job.slot))
 
     return {SOURCE: send, DESTINATION: receive}.get(radio.name, relay)
 
 
-def _bridged_step(radio: Transceiver, bridge: Bridge) -> SlowStep:
+def _bridged_step(radio: Transceiver, device: EmulatedDevice, bridge: Bridge) -> SlowStep:
     async def step(job: Frame) -> Frame:
-        heard = _ready_for(job, radio).listen(job.slot, job.samples())
-        block = radio.emit(job.slot + 1, None if heard is None else await bridge.relay(job.slot, heard))
-        return _transmission(radio.name, job.slot + 1, block, report=radio.take_report(job.slot))
+        _hand_over(job, job.samples(), radio, device)
+        heard, slot = radio.listen(job.slot), radio.schedule.answered_in(job.slot)
+        radio.emit(slot, None if heard is None else await bridge.relay(job.slot, heard))
+        return _transmission(radio.name, slot, device.take_sent(slot), report=radio.take_report(job.slot))
 
     return step
 
@@ -178,15 +183,16 @@ async def serve(participant: Participant, allowed: Collection[str] = (), outside
     assignment, name = await participant.assignment(), participant.name
     if assignment.plan is None:
         raise RunError(f"{name} was given no plan")
+    device = EmulatedDevice()
     with ExitStack() as stack:
         if outside:
             # The bridge gives up first, so that the flowgraph is blamed rather than this radio.
             bridge = Bridge(name, outside, 0.7 * assignment.timeout, assignment.rejoining)
-            radio = Transceiver(assignment.plan, name, has_scheme=False)
-            step, slow_step = None, _bridged_step(radio, stack.enter_context(bridge))
+            radio = Transceiver(assignment.plan, name, device, has_scheme=False)
+            step, slow_step = None, _bridged_step(radio, device, stack.enter_context(bridge))
         else:  # compiling kernels takes seconds, and must not stop the heartbeats
-            radio = await asyncio.to_thread(Transceiver, _vetted(assignment.plan, name, allowed), name)
-            step, slow_step = _step(radio, assignment.readings), None
+            radio = await asyncio.to_thread(Transceiver, _vetted(assignment.plan, name, allowed), name, device)
+            step, slow_step = _step(radio, device, assignment.readings), None
 
         def adopt(plan: Plan) -> None:
             radio.adopt(plan if outside else _vetted(plan, name, allowed))
@@ -205,5 +211,5 @@ async def serve(participant: Participant, allowed: Collection[str] = (), outside
             priorities.give_way(is_end)
         participant.announce(state="ready")
         rejoins_at = assignment.first_job if assignment.rejoining else None
-        is_paired = not schedule_of(assignment.plan).reuse
-        await JobLoop(participant, inbound, outbound, adopt, rejoins_at, is_paired).run(step, slow_step)
+        interval = radio.schedule.listening_interval(radio.schedule.positions[name])
+        await JobLoop(participant, inbound, outbound, adopt, rejoins_at, interval).run(step, slow_step)

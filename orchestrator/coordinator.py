@@ -10,9 +10,10 @@ from typing import Any
 
 from msgspec import structs
 
-from orchestrator.attendance import Attendance
 from orchestrator.broker import EmbeddedBroker
+from orchestrator.channel_setup import setup_of
 from orchestrator.live import LiveFigures
+from orchestrator.liveness import Liveness
 from orchestrator.prepared_run import PreparedRun
 from orchestrator.roster import Roster, open_to_earlier
 from orchestrator.shard_book import ShardBook
@@ -26,7 +27,7 @@ from twinhop.model.events import Event
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW
 from twinhop.model.tuning import Tuning
 from twinhop.net.access import Access
-from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status
+from twinhop.net.channel_messages import Checkpoint, Grant, Status
 from twinhop.net.control import Control
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.hub import Hub
@@ -59,7 +60,7 @@ class Coordinator:
         self._roster = Roster(
             self._shards.serving, self._session, scenario.timeout, clock_starts, open_to_earlier(run.plan)
         )
-        self._setup = Setup.of(scenario)
+        self._setup = setup_of(scenario)
         peers = {*self._shards.positions, SOURCE, DESTINATION}
         with priorities.patient_threads():
             self._hub = Hub(ORCHESTRATOR, bytes.fromhex(self._session), access, peers, scenario.timeout)
@@ -74,10 +75,10 @@ class Coordinator:
         self._live = LiveFigures(self._control, self._dispatcher, self._plan.slot_samples, broker)
         self._steering = Steering(scenario, self._dispatcher, self._session, run.note_event)
         self._steering.stops_at = 0 if run.starts_paused else math.inf
-        self._attendance = Attendance(self._dispatcher, self._steering, scenario.absent_after)
-        self._status = StatusWriter(scenario, access.run_id, self._dispatcher, self._attendance)
+        self._liveness = Liveness(self._dispatcher, self._steering, scenario.absent_after)
+        self._status = StatusWriter(scenario, access.run_id, self._dispatcher, self._liveness)
         self._watchdog = Watchdog(
-            scenario, self._dispatcher, self._roster, self._book, self._hub, self._attendance, clock.now() + start_up
+            scenario, self._dispatcher, self._roster, self._book, self._hub, self._liveness, clock.now() + start_up
         )
         self._pacer: asyncio.TimerHandle | None = None
         self._stirred = asyncio.Event()
@@ -131,7 +132,7 @@ class Coordinator:
         except RunError as error:
             self._fault = self._fault or str(error)
         if self._started is not None and holder and holder != self._roster.holder(presence.name):
-            self._attendance.note_return(presence.name, self.slot_of(presence.name))
+            self._liveness.note_return(presence.name, self.slot_of(presence.name))
         for waiting in self._roster.unassigned():
             if self._offered.get(waiting.name) != (offer := (waiting.incarnation, waiting.sequence)):
                 self._offered[waiting.name] = offer
@@ -242,10 +243,10 @@ class Coordinator:
             self._hub.withdraw(shard, Order(Kind.SETUP))
         self._watchdog.hear(shard, status, now := clock.now())
         for event in status.events:
-            self._attendance.witness(event, now)
-        is_back = self._attendance.hear(status.silent_for, now)
+            self._liveness.witness(event, now)
+        is_back = self._liveness.hear(status.silent_for, now)
         for name in self._shards.serving.keys() & status.reports.keys():
-            self._dispatcher.timeline.hear(name, status.reports[name])
+            self._dispatcher.controller.hear(name, status.reports[name])
         if status.reports or status.events or is_back:
             self.advance()
 
@@ -256,9 +257,9 @@ class Coordinator:
         self._seconds = time.monotonic() - self._started
         dispatcher.deliver(bytes(frame.body), frame.reading)
         if frame.is_first and not dispatcher.script.starts_afresh(DESTINATION, frame.slot):
-            self._attendance.witness(Event(frame.slot, radio=DESTINATION, restart=True), clock.now())
+            self._liveness.witness(Event(frame.slot, radio=DESTINATION, restart=True), clock.now())
         if frame.report:
-            dispatcher.timeline.hear(DESTINATION, frame.report)
+            dispatcher.controller.hear(DESTINATION, frame.report)
         if dispatcher.arrived % WINDOW == 0:
             self._live.publish(self._seconds, self._book)
             self._status.note_window(self._book.tallies)
@@ -291,7 +292,7 @@ class Coordinator:
         self._hub.retire(SOURCE, grant.settled - 2)  # a replay on real air needs the slot before, for its echoes
 
     def _hand_out_plans(self) -> None:
-        while news := self._dispatcher.timeline.news:
+        while news := self._dispatcher.controller.news:
             body = typed_json.encode(item := news.popleft())
             kind, also = (Kind.TUNING, ()) if isinstance(item, Tuning) else (Kind.PLAN, (SOURCE,))
             for peer in (*self._shards.positions, *also):

@@ -11,8 +11,8 @@ from orchestrator.coordinator import Coordinator
 from orchestrator.fork_client import TO_CLOSE_RECORDINGS, ForkServer
 from orchestrator.launcher import Launcher, local_address
 from orchestrator.prepared_run import PreparedRun
+from orchestrator.watch.access_control import AccessControl
 from orchestrator.watch.child import page_server
-from orchestrator.watch.door import Door
 from twinhop.engine.bulletins import Bulletin
 from twinhop.net.access import Access
 
@@ -24,13 +24,13 @@ async def run_locally(
     run_id: str | None = None,
     node_arguments: Mapping[str, list[str]] | None = None,
     fork_server: ForkServer | None = None,
-    door: Door | None = None,
+    page_access: AccessControl | None = None,
 ) -> None:
     async with embedded_broker(broker_port) as broker, AsyncExitStack() as stack:
         access = Access(broker.address, run_id or secrets.token_hex(4), bind=local_address(run.token))
         run.tell(Bulletin(broker=str(broker.address), run_id=access.run_id))
-        if door:
-            await stack.enter_async_context(page_server(door, access))
+        if page_access:
+            await stack.enter_async_context(page_server(page_access, access))
         launcher = Launcher(run, access, node_arguments or {})
         coordinator = Coordinator(run, access, launcher.start_up, broker)
         with closing(fork_server or ForkServer()) as forks:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from twinhop.engine.scenario import Scenario
 from twinhop.settings import values
+from twinhop.settings.keys import COMMAND_KEYS, SETTINGS, read_settings
 from twinhop.settings.overrides import overridden
-from twinhop.settings.scenario import COMMAND_KEYS, SETTINGS, Scenario, read_settings
+from twinhop.settings.route import read_pairs
 from twinhop.settings.scenario_file import SWEEP
 from twinhop.settings.values import read_setting
-from twinhop.site.route import read_pairs
 
 log = logging.getLogger(__name__)
 

@@ -14,9 +14,13 @@ from tqdm import tqdm
 
 from orchestrator import run_folder
 from orchestrator.options import Request
+from twinhop.air.limits import measured_responses
 from twinhop.engine.bulletins import Bulletin
+from twinhop.engine.config_warnings import warn_of_settings
+from twinhop.engine.configuration import make_plan
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.refusals import with_remedies
+from twinhop.engine.scenario import Scenario
 from twinhop.engine.traffic import Traffic, open_traffic
 from twinhop.errors import InputError, RunError
 from twinhop.host import console, faults, interrupts, streams, typed_json
@@ -26,12 +30,8 @@ from twinhop.lattice.fitting import load_kernels_for
 from twinhop.model.events import Event
 from twinhop.model.plan import Plan
 from twinhop.net.channel_messages import descriptors
-from twinhop.planning.planner import make_plan
 from twinhop.results.report import Report
 from twinhop.results.summary import summary
-from twinhop.settings.real_air import measured_responses
-from twinhop.settings.scenario import Scenario
-from twinhop.settings.slips import warn_of_slips
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +124,7 @@ class PreparedRun:
         try:
             with interrupts.held():
                 if self.out:
-                    self.out.keep(report, self.dispatcher.timeline)
+                    self.out.keep(report, self.dispatcher.controller)
         except (InputError, OSError) as error:
             raise RunError(f"cannot keep the report: {faults.ending(error)}") from None
         finally:
@@ -160,6 +160,6 @@ def prepare_run(
             run.out = stack.enter_context(closing(run_folder.OutFolder(out, scenario)))
             console.start_log("orchestrator", run.out.logs / "orchestrator.log")
         if not events:  # the caller has
-            warn_of_slips(scenario)
+            warn_of_settings(scenario)
         with redirect_stdout(sys.stderr):
             yield run

@@ -35,7 +35,7 @@ class Progress:
 def holdup(schedule: Schedule, awaited: Mapping[int, int], granted: int, arrived: int) -> tuple[str, int]:
     """Who owes the earliest answer, and for which slot. `awaited` is each transmitting position's next slot.
 
-    >>> holdup(Schedule(1), {0: 17, 1: 4}, granted=16, arrived=3), holdup(Schedule(1), {0: 17, 1: 17}, 16, 3)
+    >>> holdup(pairs(1), {0: 17, 1: 4}, granted=16, arrived=3), holdup(pairs(1), {0: 17, 1: 17}, 16, 3)
     (('relay1a', 4), ('destination', 4))
     """
     slot, position = min(((slot, position) for position, slot in awaited.items()), default=(granted + 1, 0))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from twinhop import schemes
 from twinhop.errors import RunError
 from twinhop.model.plan import Plan
-from twinhop.model.schedule import Schedule
+from twinhop.model.schedule import pairs
 from twinhop.net.links import beat_for
 from twinhop.net.messages import BEAT, Presence
 from twinhop.version import EARLIER, VERSION
@@ -16,7 +16,7 @@ _REMEMBERED = 8  # incarnations a name
 
 def open_to_earlier(plan: Plan) -> list[str]:
     """The radios that may be of an earlier release: those that use none of the codes, which a release fixes."""
-    radios = list(Schedule(plan.chain.stages).positions)
+    radios = list(pairs(plan.chain.stages).positions)
     if plan.air:
         return []
     if plan.scheme == "af":

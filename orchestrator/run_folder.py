@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+from twinhop.adaptation.controller import Controller
+from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError, RunError
 from twinhop.host import outputs
 from twinhop.host.claims import Claim
 from twinhop.host.faults import blame
 from twinhop.host.files import Reserve, prepare_folder, write_whole
 from twinhop.model.events import Event
-from twinhop.planning.timeline import Timeline
 from twinhop.results.report import Report
-from twinhop.settings.scenario import Scenario
 from twinhop.settings.scenario_file import to_toml
 
 _ROOM_FOR_REPORTS = 1 << 19
@@ -90,7 +90,7 @@ class OutFolder:
                 write_whole(self._path / "report.partial.json", report(_UNFINISHED).to_json() + "\n")
             self._next_checkpoint = started + max(_CHECKPOINT_EVERY, 100 * (time.monotonic() - started))
 
-    def keep(self, report: Report, timeline: Timeline) -> None:
+    def keep(self, report: Report, controller: Controller) -> None:
         from twinhop.pages.run_page import render
 
         self.close()
@@ -102,7 +102,7 @@ class OutFolder:
         scenario = (
             self._scenario.replace(events=self._settings["events"]) if "events" in self._settings else self._scenario
         )
-        write_whole(self._path / "report.html", render(report, scenario, timeline))
+        write_whole(self._path / "report.html", render(report, scenario, controller))
 
     def close(self) -> None:
         self._reserve.close()

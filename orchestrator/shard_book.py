@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from twinhop.air.medium import mean_powers
+from twinhop.model.readings import Tallies
 from twinhop.model.shards import REPLAY, Shards
 from twinhop.net.channel_messages import Checkpoint, Status, Totals
-from twinhop.results.hops import Links
 
 
 class ShardBook:
@@ -77,5 +77,5 @@ class ShardBook:
         return mean_powers(self._schedule, energies)
 
     @property
-    def tallies(self) -> dict[int, Links]:
+    def tallies(self) -> dict[int, Tallies]:
         return {stage: tally for totals in self.totals.values() for stage, tally in totals.tallies.items()}

@@ -5,13 +5,16 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from statistics import fmean
 
-from orchestrator.attendance import Attendance
+from orchestrator.liveness import Liveness
+from twinhop.adaptation.link_reports import measured_sinrs_db
+from twinhop.air.faint_links import emulated
 from twinhop.engine.dispatcher import Dispatcher
-from twinhop.planning.reported_links import measured_sinrs_db
-from twinhop.results.hops import UNREAD, Links, Tally, margin_db
+from twinhop.engine.scenario import Scenario, events_of, link_table_of
+from twinhop.model.readings import UNREAD, Tallies, Tally
+from twinhop.model.schedule import PATH_B, LinkKey
+from twinhop.results.hops import margin_db
 from twinhop.results.status import FORMAT, ChainStatus, LinkStatus, RadioStatus, Role, State
 from twinhop.results.windows import SOUNDING
-from twinhop.settings.scenario import Scenario
 
 _LATELY = 2  # windows
 _MOST_EVENTS = 100
@@ -19,13 +22,13 @@ _MOST_NOTE = 1000  # characters
 
 
 class StatusWriter:
-    def __init__(self, scenario: Scenario, run_id: str, dispatcher: Dispatcher, attendance: Attendance) -> None:
-        self._scenario, self._run_id, self._dispatcher, self._attendance = scenario, run_id, dispatcher, attendance
+    def __init__(self, scenario: Scenario, run_id: str, dispatcher: Dispatcher, liveness: Liveness) -> None:
+        self._scenario, self._run_id, self._dispatcher, self._liveness = scenario, run_id, dispatcher, liveness
         self._schedule, self._chain = scenario.schedule, scenario.chain
-        self._site_snrs = scenario.on_site.snrs() if scenario.on_site else {}
-        self._tallies = deque[Mapping[int, Links]]([{}], maxlen=_LATELY + 1)
+        self._table = emulated(link_table_of(scenario), events_of(scenario))
+        self._tallies = deque[Mapping[int, Tallies]]([{}], maxlen=_LATELY + 1)
 
-    def note_window(self, relays: Mapping[int, Links]) -> None:
+    def note_window(self, relays: Mapping[int, Tallies]) -> None:
         """The readings of each stage so far."""
         self._tallies.append({**relays, **self._dispatcher.last_hop})
 
@@ -37,24 +40,27 @@ class StatusWriter:
 
     def _role(self, name: str, slot: int) -> Role:
         position = self._schedule.positions[name]
-        if name in self._attendance.absent:
+        if name in self._liveness.absent:
             return "absent"
         if not self._dispatcher.script.is_on(name, slot):
             return "off"
         if self._schedule.listens(name, slot):
             return "listens"
-        return "idle" if self._dispatcher.timeline.at(slot).is_silent(slot - position) else "sends"
+        return (
+            "idle"
+            if self._dispatcher.controller.at(slot).is_silent(self._schedule.origin_sent(position, slot))
+            else "sends"
+        )
 
     def _links(self, slot: int) -> Iterator[LinkStatus]:
-        schedule, chain = self._schedule, self._chain
-        measured = measured_sinrs_db(schedule, self._dispatcher.timeline.last_reports)
-        for receiver, gain in enumerate(chain.gains, 1):
-            turns = (receiver, receiver + 1)  # the slots of the a path and of the b path
-            pairs = {(schedule.transmitter(receiver - 1, at), schedule.listener(receiver, at)): gain for at in turns}
-            if receiver <= chain.stages and not schedule.reuse:
-                pairs[f"relay{receiver}a", f"relay{receiver}b"] = chain.gammas[receiver - 1]
-            for pair, amplitude in pairs.items():
-                snr = self._site_snrs.get(pair, 0) if self._site_snrs else chain.snr * abs(amplitude) ** 2
+        schedule = self._schedule
+        measured = measured_sinrs_db(schedule, self._dispatcher.controller.last_reports)
+        for receiver in schedule.receivers:
+            listed = [schedule.ends(key) for key in schedule.links_into(receiver) if not key.is_sibling]
+            if schedule.has_sibling(receiver):  # one entry stands for both directions
+                listed.append(schedule.ends(LinkKey.on_path(PATH_B, receiver, is_sibling=True)))
+            for pair in listed:
+                snr = self._table.snr_from(*pair)
                 gain_db = self._dispatcher.script.gain_db(*pair, slot)
                 sinrs = [measured[way] for way in (pair, pair[::-1]) if way in measured]
                 yield LinkStatus(
@@ -67,13 +73,13 @@ class StatusWriter:
     def status(self, state: State) -> ChainStatus:
         dispatcher = self._dispatcher
         slot, script, windows = dispatcher.arrived, dispatcher.script, list(dispatcher.windows.recent)
-        plan, next_slot = dispatcher.timeline.at(slot), slot + 1
+        plan, next_slot = dispatcher.controller.at(slot), slot + 1
         return ChainStatus(
             format=FORMAT,
             run_id=self._run_id,
             state=state,
             slot=slot,
-            waiting_for=self._attendance.waiting_for,
+            waiting_for=self._liveness.waiting_for,
             stages=self._chain.stages,
             air=self._scenario.air,
             scheme=SOUNDING if plan.is_sounding else plan.scheme,

@@ -6,11 +6,12 @@ from collections import deque
 from collections.abc import Callable
 
 from twinhop.engine.dispatcher import Dispatcher
+from twinhop.engine.event_checks import check_live_event
+from twinhop.engine.scenario import Scenario, events_of, link_table_of
 from twinhop.errors import InputError
 from twinhop.model.events import MOST_WHILE_RUNNING, Event
 from twinhop.net.remote import Answer, Request, TooOften
-from twinhop.settings.events import check_live_event, read_change
-from twinhop.settings.scenario import Scenario, events_of
+from twinhop.settings.events import read_change
 
 MOST_A_SECOND = 50
 _FRESH_FOR = 30  # seconds for which an answer's clock lets a request in
@@ -92,7 +93,7 @@ class Steering:
     def _change(self, request: Request, now: float) -> int:
         free = self._dispatcher.first_free_slot
         event = Event.of(read_change(request.event), free)
-        check_live_event(event, events_of(self._scenario), self._scenario)
+        check_live_event(event, events_of(self._scenario), self._scenario.schedule, link_table_of(self._scenario))
         if event.slot < free:
             raise InputError(f"slot {event.slot} has begun; leave the slot out, or give {free} or a later one")
         if len(self._dispatcher.script.events) >= MOST_WHILE_RUNNING:

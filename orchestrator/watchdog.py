@@ -1,16 +1,16 @@
 """Naming the process that a run waits for, and ending the run if the wait is too long."""
 
-from orchestrator.attendance import Attendance
+from orchestrator.liveness import Liveness
 from orchestrator.progress import Progress, holdup
 from orchestrator.roster import Roster
 from orchestrator.shard_book import ShardBook
 from twinhop.engine.dispatcher import Dispatcher
+from twinhop.engine.scenario import Scenario
 from twinhop.errors import RunError
 from twinhop.net import frames
 from twinhop.net.channel_messages import Status
 from twinhop.net.hub import Hub
 from twinhop.net.links import beat_for
-from twinhop.settings.scenario import Scenario
 
 _WORTH_A_WORD = 3  # seconds of waiting
 
@@ -23,11 +23,11 @@ class Watchdog:
         roster: Roster,
         book: ShardBook,
         hub: Hub,
-        attendance: Attendance,
+        liveness: Liveness,
         start_is_due: float,
     ) -> None:
         self._dispatcher, self._roster, self._book, self._hub = dispatcher, roster, book, hub
-        self._attendance, self._start_is_due = attendance, start_is_due
+        self._liveness, self._start_is_due = liveness, start_is_due
         self._timeout, self._absent_after = scenario.timeout, scenario.absent_after
         self._schedule, self._shards = scenario.schedule, scenario.shards
         self._relays = list(self._schedule.positions)[1:-1]
@@ -79,9 +79,7 @@ class Watchdog:
             missing = self._missing(self._progress.stalled_for(arrived, is_idle, now), now)
         else:
             missing = self._roster.unready() if now >= self._start_is_due + _WORTH_A_WORD else []
-        self._attendance.note_wait(
-            [name for name in missing if name not in off], arrived + 1 if has_begun else None, now
-        )
+        self._liveness.note_wait([name for name in missing if name not in off], arrived + 1 if has_begun else None, now)
 
     def _holdup(self) -> tuple[str, int]:
         return holdup(self._schedule, self._book.awaited, self._dispatcher.granted, self._dispatcher.arrived)

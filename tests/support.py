@@ -19,12 +19,12 @@ import psutil
 import pytest
 
 from orchestrator.cli import main
+from twinhop.engine.configuration import make_plan
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.simulation import Loop
 from twinhop.engine.traffic import RandomMessages
 from twinhop.host.interrupts import ENDING
-from twinhop.model.schedule import Schedule
-from twinhop.planning.planner import make_plan
+from twinhop.model.schedule import pairs
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -111,13 +111,13 @@ async def until(condition, seconds=90):
     return value
 
 
-def played(scenario, before_slot=lambda loop, timeline, slot: None):
+def played(scenario, before_slot=lambda loop, controller, slot: None):
     """A run in one process, whose radios and air the test can meddle with. Returns its dispatcher."""
     plan = make_plan(scenario)
     loop, dispatcher = Loop(scenario, plan), Dispatcher(scenario, plan, RandomMessages(scenario.messages, 0))
     for slot, payload in dispatcher.grants():
-        before_slot(loop, dispatcher.timeline, slot)
-        dispatcher.deliver(loop.follow(dispatcher.timeline, slot, payload))
+        before_slot(loop, dispatcher.controller, slot)
+        dispatcher.deliver(loop.follow(dispatcher.controller, slot, payload))
     return dispatcher
 
 
@@ -242,7 +242,7 @@ class ByHand:
         return self.started[name]
 
     async def start_members(self, but=(), stages=1):
-        for name in ["channel", *Schedule(stages).positions]:
+        for name in ["channel", *pairs(stages).positions]:
             if name not in but:
                 await self.start(name)
 

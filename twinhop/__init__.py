@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from twinhop.codec import Codec
     from twinhop.engine.in_process import simulate
     from twinhop.engine.processes import RunningChain, run, start
+    from twinhop.engine.scenario import Scenario
     from twinhop.errors import InputError, RunError
     from twinhop.model.chain import Chain
     from twinhop.model.plan import Design, Goal, Plan
     from twinhop.results.report import Report
     from twinhop.schemes.base import Scheme
     from twinhop.schemes.stages.interface import Stage
-    from twinhop.settings.scenario import Scenario
     from twinhop.study.site_plan import SitePlan, plan_site
     from twinhop.study.study import Study
     from twinhop.study.sweeping import sweep
@@ -59,7 +59,7 @@ _HOMES = {
     "Report": "results.report",
     "RunError": "errors",
     "RunningChain": "engine.processes",
-    "Scenario": "settings.scenario",
+    "Scenario": "engine.scenario",
     "Scheme": "schemes.base",
     "SitePlan": "study.site_plan",
     "Stage": "schemes.stages.interface",

@@ -16,7 +16,7 @@ from twinhop.lattice.nested import Dither
 from twinhop.model.plan import Goal
 from twinhop.model.samples import Block
 from twinhop.settings import values
-from twinhop.settings.scenario import SETTINGS
+from twinhop.settings.keys import SETTINGS
 from twinhop.settings.values import read_setting
 from twinhop.theory.equations import nearest_integer, norm
 

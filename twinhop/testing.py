@@ -15,12 +15,13 @@ import pytest_asyncio
 from twinhop import schemes
 from twinhop.engine.in_process import simulate
 from twinhop.engine.processes import RunningChain, run, start
-from twinhop.engine.radio import Radio
+from twinhop.engine.scenario import Scenario
 from twinhop.engine.simulation import first_design
 from twinhop.kernels import randomness
-from twinhop.model.schedule import DESTINATION, Schedule
+from twinhop.model.plan import schedule_of
+from twinhop.model.schedule import DESTINATION
+from twinhop.radio.scheme_runner import SchemeRunner
 from twinhop.schemes.stages import STAGES
-from twinhop.settings.scenario import Scenario
 
 __all__ = ["SchemeContract", "StageContract", "start_chain"]
 
@@ -74,8 +75,8 @@ class SchemeContract:
         )
         for position in range(1, stages + 2):
             for origin in origins:
-                slot = origin + position - 1
-                jam = f"{Schedule(stages).listener(position, slot)}:{slot}"
+                slot = schedule_of(plan).heard_in(position, origin)
+                jam = f"{schedule_of(plan).listener(position, slot)}:{slot}"
                 report = simulate(self.scenario.replace(messages=design.reach + 12, jam=[jam]))
                 assert 1 <= report.messages_lost <= design.reach, f"{jam} lost {report.lost}"
                 assert report.messages_wrong == 0
@@ -83,10 +84,10 @@ class SchemeContract:
     def test_a_restarted_radio_can_begin_at_any_slot(self) -> None:
         plan = first_design(self.scenario)
         slot, noise = plan.first_origin + plan.chain.stages + 4, randomness.gaussian(plan.block, "contract")
-        blocks = [Radio(plan, "source").send(slot, bytes(plan.payload_bytes))]
-        blocks.append(Radio(plan, Schedule(plan.chain.stages).listener(1, slot)).relay(slot, noise.copy()))
+        blocks = [SchemeRunner(plan, "source").send(slot, bytes(plan.payload_bytes))]
+        blocks.append(SchemeRunner(plan, schedule_of(plan).listener(1, slot)).relay(slot, noise.copy()))
         assert all(block is None or (block.size == plan.block and math.isfinite(abs(block.sum()))) for block in blocks)
-        assert Radio(plan, DESTINATION).receive(slot, noise) is None
+        assert SchemeRunner(plan, DESTINATION).receive(slot, noise) is None
 
     @pytest.mark.asyncio
     async def test_processes_carry_a_file_through_jams_as_one_process_does(self, tmp_path: Path) -> None:

@@ -5,15 +5,15 @@ import re
 from pathlib import Path
 
 from orchestrator import options
+from orchestrator.channel_setup import setup_of
 from orchestrator.containers.description import Deployment, describe
 from orchestrator.prepared_run import plan_aloud
+from twinhop.engine.config_warnings import warn_of_settings
 from twinhop.engine.refusals import with_remedies
 from twinhop.engine.traffic import open_traffic
 from twinhop.errors import InputError
 from twinhop.host.files import prepare_folder, write_whole
 from twinhop.model.shards import process_name
-from twinhop.net.channel_messages import Setup
-from twinhop.settings.slips import warn_of_slips
 from twinhop.version import VERSION
 
 CONTAINER_TIMEOUT = 90
@@ -61,8 +61,8 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError("--swarm needs --out DIR, and cannot go with --build: a swarm makes no folders or images")
     with with_remedies(scenario):
         plan_aloud(scenario)
-    Setup.of(scenario)  # what the containers would refuse is refused now
-    warn_of_slips(scenario)
+    setup_of(scenario)  # what the containers would refuse is refused now
+    warn_of_settings(scenario)
     for folder in (request.out, scenario.record):
         if folder:
             prepare_folder(folder)

@@ -9,7 +9,7 @@ from tqdm import tqdm
 from twinhop.host.files import prepare_folder
 from twinhop.schemes.coded import REST_EVERY
 from twinhop.settings import values
-from twinhop.settings.scenario import SETTINGS
+from twinhop.settings.keys import SETTINGS
 from twinhop.settings.values import read_setting
 from twinhop.study import relay_picture, runner
 from twinhop.study.figures import FIGURES, Figure

@@ -11,14 +11,15 @@ from tqdm import tqdm
 
 from orchestrator import options
 from twinhop import theory
+from twinhop.engine.config_warnings import absorption
+from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError
 from twinhop.model.chain import Chain
 from twinhop.settings import link_budget, site, values
+from twinhop.settings.keys import SETTINGS
 from twinhop.settings.links import count_stages, implied_stages, make_chain
 from twinhop.settings.ranges import MOST_POINTS, read_values
-from twinhop.settings.scenario import SETTINGS, Scenario
-from twinhop.settings.slips import absorption
-from twinhop.settings.units import unit_slips
+from twinhop.settings.units import unit_warnings
 from twinhop.settings.values import read_setting
 
 log = logging.getLogger(__name__)
@@ -116,7 +117,7 @@ def execute(arguments: argparse.Namespace) -> None:
         settings["stages"] = implied_stages(settings)
     varied, points = _points(settings)
     chains = [_chain(point) for point in points]
-    for slip in {key: text for point in reversed(points) for key, text in unit_slips(point).items()}.values():
+    for slip in {key: text for point in reversed(points) for key, text in unit_warnings(point).items()}.values():
         log.warning("%s", slip)
     if link_budget.is_given(settings):
         for warning in absorption(Scenario(**points[0]), {key: [point[key] for point in points] for key in varied}):

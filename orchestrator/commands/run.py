@@ -5,7 +5,7 @@ from contextlib import nullcontext
 
 from orchestrator import options
 from orchestrator.prepared_run import PreparedRun, prepare_run
-from orchestrator.watch.door import Door
+from orchestrator.watch.access_control import AccessControl
 from twinhop.engine.simulation import run_in_process
 from twinhop.errors import InputError
 from twinhop.host import interrupts
@@ -67,8 +67,8 @@ def execute(arguments: argparse.Namespace) -> None:
     run_id = arguments.run_id and read_run_id(arguments.run_id)
     if request.in_process and arguments.fork_server:
         arguments.fork_server.close()
-    door = None if page_port is None else Door.open(Address(port=page_port))
-    with door.listener if door else nullcontext(), prepare_run(request, arguments.bulletins) as run:
+    page_access = None if page_port is None else AccessControl.open(Address(port=page_port))
+    with page_access.listener if page_access else nullcontext(), prepare_run(request, arguments.bulletins) as run:
         if request.in_process:
             options.warn_of_process_flags(arguments, "this run stays in one process")
         run.events_pause, run.starts_paused = arguments.events_pause, arguments.paused
@@ -84,6 +84,6 @@ def execute(arguments: argparse.Namespace) -> None:
                     run_id=run_id,
                     node_arguments=bridges,
                     fork_server=arguments.fork_server,
-                    door=door,
+                    page_access=page_access,
                 )
             )

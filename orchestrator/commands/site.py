@@ -14,7 +14,7 @@ from twinhop.host import outputs
 from twinhop.host.files import prepare_folder, write_whole
 from twinhop.pages.site_page import render
 from twinhop.settings import site, values
-from twinhop.settings.scenario import SETTINGS
+from twinhop.settings.keys import SETTINGS
 from twinhop.settings.scenario_file import to_toml
 from twinhop.settings.values import read_setting
 from twinhop.study.site_plan import SitePlan, SitePlanner
@@ -81,6 +81,6 @@ def execute(arguments: argparse.Namespace) -> None:
     print(plan.to_json() if given.get("json") else plan, flush=True)
     if out:
         write_whole(out / "site.json", plan.to_json() + "\n")
-        write_whole(out / "site.html", render(plan, planner.hearing))
+        write_whole(out / "site.html", render(plan, planner.model))
     if arguments.output:
         _write_scenario(plan, arguments.output)

@@ -6,8 +6,8 @@ import json
 from orchestrator import options
 from twinhop.errors import RunError
 from twinhop.settings import values
+from twinhop.settings.keys import SETTINGS, read_settings
 from twinhop.settings.overrides import overridden
-from twinhop.settings.scenario import SETTINGS, read_settings
 from twinhop.settings.scenario_file import SWEEP
 from twinhop.settings.values import read_setting
 from twinhop.study.grid import AXES, DRAW_KEYS, NOT_IN_SWEEPS, make_grid

@@ -5,7 +5,7 @@ import logging
 import math
 import sys
 
-from orchestrator.watch.door import Door, read_address
+from orchestrator.watch.access_control import AccessControl, read_address
 from orchestrator.watch.server import PageServer
 from twinhop.errors import RunError
 from twinhop.host import children, interrupts
@@ -35,13 +35,15 @@ def execute(arguments: argparse.Namespace) -> None:
     network = access.from_arguments(arguments, patience)
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # it logs each malformed request as a traceback
     if children.is_child() and arguments.socket is not None:
-        door, patience = Door.inherited(arguments.socket), math.inf
+        page_access, patience = AccessControl.inherited(arguments.socket), math.inf
     else:
-        door = Door.open(read_address("--listen", arguments.listen))
-        print(f"twinhop: the live page is at {door.url}", file=sys.stderr, flush=True)
-    with door.listener:
+        page_access = AccessControl.open(read_address("--listen", arguments.listen))
+        print(f"twinhop: the live page is at {page_access.url}", file=sys.stderr, flush=True)
+    with page_access.listener:
         try:
-            interrupts.run_until_signal(PageServer(door, Remote(network, min(patience, _ONE_ANSWER)), patience).serve())
+            interrupts.run_until_signal(
+                PageServer(page_access, Remote(network, min(patience, _ONE_ANSWER)), patience).serve()
+            )
         except RunError as error:
             if not access.environment("SUPERVISED"):  # or the supervisor would start it again
                 raise

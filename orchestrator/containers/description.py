@@ -13,11 +13,11 @@ from orchestrator import long_arguments
 from orchestrator.containers.as_owner import PROJECT
 from orchestrator.options import flag_of
 from twinhop import schemes
+from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError
 from twinhop.net.messages import ORCHESTRATOR
 from twinhop.schemes.stages import stage_of
 from twinhop.settings.events import as_text
-from twinhop.settings.scenario import Scenario
 from twinhop.settings.site import files_of
 
 BROKER, WATCH = "broker", "watch"

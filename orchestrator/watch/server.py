@@ -12,7 +12,7 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from orchestrator.watch.door import Door
+from orchestrator.watch.access_control import AccessControl
 from twinhop.errors import RunError
 from twinhop.host import children, clock, typed_json
 from twinhop.host.tasks import race
@@ -66,15 +66,15 @@ def _file(name: str, kind: str) -> Callable[[web.Request], Awaitable[web.Respons
 
 
 class PageServer:
-    def __init__(self, door: Door, remote: Remote, patience: float) -> None:
+    def __init__(self, page_access: AccessControl, remote: Remote, patience: float) -> None:
         """It ends after `patience` seconds without an answer from the run."""
-        self._door, self._remote, self._patience = door, remote, patience
+        self._page_access, self._remote, self._patience = page_access, remote, patience
         self._status, self._trouble = b"", "the run has not answered yet"
         self._wanted, self._pending = asyncio.Event(), 0
         self._asked_at: float | None = None  # while a question is open
 
     def _is_token(self, given: str) -> bool:
-        return hmac.compare_digest(given.encode(errors="replace"), self._door.token.encode())
+        return hmac.compare_digest(given.encode(errors="replace"), self._page_access.token.encode())
 
     def _has_token(self, request: web.Request) -> bool:
         """In any of its places, since a proxy may use Authorization for a login of its own."""
@@ -104,7 +104,7 @@ class PageServer:
         """Another site could point a name of its own at this machine, and so pass for the page."""
         host = request.host.lower()
         host = host if host.endswith("]") else host.rpartition(":")[0] or host
-        return _is_address(host) or host in ("localhost", self._door.host.lower())
+        return _is_address(host) or host in ("localhost", self._page_access.host.lower())
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -184,7 +184,7 @@ class PageServer:
         runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.2, keepalive_timeout=30)
         await runner.setup()
         try:
-            await web.SockSite(runner, self._door.listener).start()
+            await web.SockSite(runner, self._page_access.listener).start()
             await race(self._remote.serve(), self._follow(), self._outlast_the_run())
         finally:
             await runner.cleanup()

@@ -7,13 +7,14 @@ import pytest
 from support import played, random_file, release, slow
 
 from twinhop import InputError, RunError, Scenario, simulate
+from twinhop.adaptation.modes import Baselines, choose, own_design
+from twinhop.engine.configuration import planner_config
 from twinhop.engine.simulation import first_design
-from twinhop.engine.transceiver import Transceiver
 from twinhop.model.tuning import Trim, Tuning
-from twinhop.modem.passing import passing
-from twinhop.modem.responses import grid
-from twinhop.modem.waveform import waveform
-from twinhop.planning.offers import Baselines, Brief, choose, own_design
+from twinhop.phy.frequency_grid import frequency_grid
+from twinhop.phy.resource_grid import resource_grid
+from twinhop.phy.side_information import SideInformation
+from twinhop.radio.transceiver import Transceiver
 
 SMALL = Scenario(air="real", snr_db=25, stages=2, block=2048, messages=30, target_loss=1e-3)
 AUTO = SMALL.replace(scheme="auto", stages=1, target_loss=0.01)
@@ -25,8 +26,8 @@ class Diary:
     def __init__(self, change=lambda medium, slot: None):
         self.change, self.plans = change, {}
 
-    def __call__(self, loop, timeline, slot):
-        self.plans[timeline.latest.first_slot] = timeline.latest
+    def __call__(self, loop, controller, slot):
+        self.plans[controller.latest.first_slot] = controller.latest
         self.change(loop.medium, slot)
 
     def at(self, slot):
@@ -56,10 +57,10 @@ def test_a_chain_without_alignment_needs_no_lock_and_loses_nothing_to_any_phase(
 
 def test_what_a_quantising_relay_passes_on_takes_the_place_of_payload_and_any_bytes_can_be_read():
     plan = first_design(SMALL.replace(scheme="qmf", stages=1))
-    form = passing(shape := waveform(2048), 1, plan.air.hops[0][0], plan.air.drift)
+    form = SideInformation(resources := resource_grid(2048), 1, plan.air.hops[0][0], plan.air.ageing)
     assert plan.design.details.stages[0][0].bins.passed_bytes >= form.size > 10
     for data in (bytes(form.size), b"\xff" * form.size, np.random.default_rng(0).bytes(form.size)):
-        responses, noise = form.read(data, grid(shape, 1024))
+        responses, noise = form.read(data, frequency_grid(resources, 1024))
         assert all(np.isfinite(part).all() for part in (*responses.values(), noise))
 
 
@@ -136,16 +137,18 @@ def test_a_run_ends_when_the_radios_find_no_rate_and_says_what_limits_it():
 def test_an_outside_amplifier_keeps_its_first_gain_through_new_plans():
     scenario, betas = SMALL.replace(scheme="af", stages=1, gamma=0.5, messages=250), []
 
-    def fade(loop, timeline, slot):
+    def fade(loop, controller, slot):
         loop.medium.links[1].update({sender: 0.998 * gain for sender, gain in loop.medium.links[1].items()})
 
-    def bridge(loop, timeline, slot):
-        fade(loop, timeline, slot)
+    def bridge(loop, controller, slot):
+        fade(loop, controller, slot)
         if slot == 1:
-            radio = loop.radios["relay1a"] = Transceiver(timeline.latest, "relay1a", has_scheme=False)
-            radio.relay = lambda slot, samples: radio.emit(slot + 1, amplified(radio.listen(slot, samples)))
-        if not timeline.latest.is_sounding:
-            betas.append(timeline.latest.design.details["betas"][0])
+            radio = loop.radios["relay1a"] = Transceiver(
+                controller.latest, "relay1a", loop.devices["relay1a"], has_scheme=False
+            )
+            radio.relay = lambda slot: radio.emit(slot + 1, amplified(radio.listen(slot)))
+        if not controller.latest.is_sounding:
+            betas.append(controller.latest.design.details["betas"][0])
 
     def amplified(heard):
         return None if heard is None else heard * np.float32(betas[0])
@@ -194,12 +197,12 @@ def test_the_planned_rate_falls_on_harder_air(settings):
 
 
 def test_on_fading_links_pairs_must_promise_clearly_more_than_half_duplex():
-    brief = Brief.of(scenario := Scenario(scheme="auto", stages=1, snr_db=20, block=1024))
+    config = planner_config(scenario := Scenario(scheme="auto", stages=1, snr_db=20, block=1024))
     pairs, half_duplex = (own_design(name, scenario.chain) for name in ("cof", "hd"))
     baselines = Baselines(half_duplex, half_duplex)
-    plan = choose(brief, [pairs, half_duplex], baselines)
+    plan = choose(config, [pairs, half_duplex], baselines)
     gain = plan.sustained_rate / plan.half_duplex_rate
-    chosen = [choose(brief, [pairs, half_duplex._replace(preference=gain * each)], baselines) for each in (0.99, 1.01)]
+    chosen = [choose(config, [pairs, half_duplex._replace(preference=gain * each)], baselines) for each in (0.99, 1.01)]
     assert [each.scheme for each in chosen] == ["cof", "hd"]
 
 
@@ -215,12 +218,12 @@ def test_a_still_link_keeps_its_plan_and_a_moving_one_gets_new_ones_that_resend_
 
 
 def test_a_link_that_improves_gets_a_plan_that_wastes_less():
-    def improve(loop, timeline, slot):
+    def improve(loop, controller, slot):
         for links in loop.medium.links.values():
             links.update({sender: (1 + 1 / (slot + 300)) * gain for sender, gain in links.items()})
 
-    timeline = played(SMALL.replace(messages=220, evm=0), improve).timeline
-    assert timeline.latest.rate > timeline.first_carrying.rate + 0.6
+    controller = played(SMALL.replace(messages=220, evm=0), improve).controller
+    assert controller.latest.rate > controller.first_carrying.rate + 0.6
 
 
 @pytest.mark.slow

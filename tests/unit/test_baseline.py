@@ -7,8 +7,8 @@ import pytest
 from support import release, slow
 
 from twinhop import Scenario, simulate
-from twinhop.air.medium import Conditions
 from twinhop.air.real import RealMedium
+from twinhop.engine.configuration import conditions_of
 from twinhop.engine.simulation import first_design
 
 REAL = Scenario(air="real", scheme="auto", stages=2, snr_db=25, block=2048, messages=20, target_loss=1e-3)
@@ -48,9 +48,9 @@ def test_half_duplex_takes_the_path_whose_worst_hop_is_better():
     taken = set()
     for seed in range(6):
         scenario = REAL.replace(scheme="hd", multipath="tdl-a", delay_spread_ns=1, block=1024, stages=1, seed=seed)
-        paths = RealMedium(Conditions.of(scenario)).paths
+        paths = RealMedium(conditions_of(scenario)).paths
         worst = [
-            min(np.sum(abs(paths[frozenset((relay, end))].taps(0)) ** 2) for end in ("source", "destination"))
+            min(np.sum(abs(paths[relay, end].taps(0)) ** 2) for end in ("source", "destination"))
             for relay in ("relay1a", "relay1b")
         ]
         if max(worst) > 1.3 * min(worst):

@@ -13,7 +13,7 @@ from support import write_table
 from orchestrator import long_arguments, options
 from orchestrator.containers.description import Deployment, describe
 from twinhop import InputError, Scenario
-from twinhop.settings.real_air import measured_responses
+from twinhop.air.limits import measured_responses
 
 
 def as_the_container_reads_it(scenario, tmp_path):

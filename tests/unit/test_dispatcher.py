@@ -8,10 +8,10 @@ from support import random_file, switch
 
 from orchestrator.tunnel.packets import PacketTraffic
 from twinhop import Design, Plan, RunError, Scenario
+from twinhop.engine.configuration import make_plan
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.simulation import Loop
 from twinhop.engine.traffic import FileTransfer, RandomMessages
-from twinhop.planning.planner import make_plan
 from twinhop.results.intervals import loss_interval
 
 
@@ -116,7 +116,7 @@ def tunnel(**settings):
     def send(packet):
         traffic.offer(packet)
         for slot, payload in dispatcher.grants(through=1000):
-            dispatcher.deliver(loop.follow(dispatcher.timeline, slot, payload))
+            dispatcher.deliver(loop.follow(dispatcher.controller, slot, payload))
         return packet in arrived
 
     return send, dispatcher
@@ -127,7 +127,7 @@ def test_a_tunnel_without_traffic_plays_on_until_it_has_failed_over():
     packets = (bytes([number]) * 20 for number in range(1, 50))
     while send(next(packets)):
         pass
-    assert dispatcher.timeline.latest.scheme == "hd"
+    assert dispatcher.controller.latest.scheme == "hd"
     assert dispatcher.granted < 300
     assert all(send(next(packets)) for _ in range(3))
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import street, switch, twinhop
 
 from twinhop import InputError, Report, Scenario, Study, simulate, sweep
-from twinhop.air.media import medium_for
-from twinhop.air.medium import Conditions
+from twinhop.air.real import medium_for
+from twinhop.engine.configuration import conditions_of
 from twinhop.host import outputs
 from twinhop.kernels.randomness import gaussian
 from twinhop.model.events import MOST_EVENTS, Event, Script
@@ -140,7 +140,7 @@ def test_each_kind_of_event_changes_what_is_heard_from_its_very_slot(air):
         switch(39, "relay1a", off=False),
     ]
     scenario = Scenario(stages=1, snr_db=40, block=4096, **air)
-    plain, steered = (medium_for(Conditions.of(scenario.replace(events=each))) for each in ([], events))
+    plain, steered = (medium_for(conditions_of(scenario.replace(events=each))) for each in ([], events))
     block = 90 * gaussian(scenario.slot_samples, "block")
 
     def change_db(receiver, slot, source=None, relay=None):
@@ -237,7 +237,7 @@ def test_a_run_that_ends_before_an_event_says_so(air):
 )
 def test_an_event_acts_on_a_leak_that_would_be_too_faint_to_emulate(leak, link):
     def links_heard(**more):
-        return sum(map(len, medium_for(Conditions.of(Scenario(stages=2, block=256, **leak, **more))).links.values()))
+        return sum(map(len, medium_for(conditions_of(Scenario(stages=2, block=256, **leak, **more))).links.values()))
 
     assert links_heard(events={"slot": 5, "link": link, "gain_db": 40}) > links_heard()
     if "leakage" in leak:
@@ -248,7 +248,7 @@ def test_an_event_acts_on_a_leak_that_would_be_too_faint_to_emulate(leak, link):
 def test_an_event_acts_on_a_faint_link_of_a_site(tmp_path):
     links = street(tmp_path / "links.csv", route := ["w", ["a", "b"], "e"], {1: 25, 0: 20, 2: -45})
     scenario = Scenario(links=links, route=route, power_dbm=0, events="slot=5 link=source:destination gain_db=40")
-    assert scenario.on_site.snrs()["source", "destination"] == pytest.approx(10**-4.5, rel=1e-3)
+    assert scenario.on_site.emulated.snr_from("source", "destination") == pytest.approx(10**-4.5, rel=1e-3)
 
 
 def test_an_event_on_a_link_without_gain_draws_a_warning(caplog):

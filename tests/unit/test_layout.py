@@ -15,10 +15,9 @@ LAYERS = [
     {"kernels", "results", "theory"},
     {"lattice"},
     {"schemes"},
-    {"modem"},
+    {"settings", "phy"},
+    {"radio", "adaptation", "air", "codec"},
     {"site"},
-    {"settings"},
-    {"air", "codec", "planning"},
     {"net"},
     {"engine"},
     {"pages"},
@@ -66,31 +65,44 @@ def test_no_modules_import_each_other():
     assert set(TopologicalSorter(IMPORTS).static_order()) >= set(FILES)  # a cycle raises
 
 
-@pytest.mark.parametrize(
-    "module",
-    [
-        "nodes.command",
-        "twinhop.engine.radio",
-        "twinhop.planning.planner",
-        "twinhop.planning.air_planner",
-        "twinhop.engine.dispatcher",
-        "twinhop.engine.transceiver",
-    ],
-)
-def test_no_radio_or_planner_imports_the_air(module):
-    assert "twinhop.schemes" in reached(module)
-    assert not [name for name in reached(module) if name.startswith("twinhop.air")]
+def within(modules, *folders):
+    return sorted(name for name in modules if name.startswith(tuple(f"twinhop.{folder}." for folder in folders)))
 
 
-def test_no_radio_or_planner_reads_the_events():
-    for module in (name for name in FILES if name.startswith(("twinhop.planning", "twinhop.modem", "nodes"))):
-        assert "twinhop.model.events" not in IMPORTS[module], module
+def test_no_radio_or_planner_reaches_the_truth_or_the_settings():
+    modules = within(FILES, "phy", "radio", "adaptation")
+    assert len(modules) > 30
+    for module in modules:
+        assert within(reached(module), "air", "settings") == [], module
+        assert not {"twinhop.model.events", "twinhop.model.link_table"} & reached(module), module
+
+
+def test_a_radios_process_reads_neither_the_air_nor_the_events():
+    assert within(reached("nodes.command"), "air") == []
+    for module in (name for name in FILES if name.startswith("nodes")):
         assert not re.search(r"\.(events|script)\b", FILES[module].read_text()), module
 
 
-def test_the_air_and_its_settings_know_nothing_of_the_modem():
-    for module in (name for name in FILES if name.startswith(("twinhop.air", "twinhop.settings"))):
-        assert not [name for name in reached(module) if name.startswith("twinhop.modem")], module
+def test_the_settings_only_parse_and_check():
+    for module in within(FILES, "settings"):
+        assert within(reached(module), "site", "air", "phy", "adaptation") == [], module
+
+
+def test_the_air_knows_nothing_of_the_modem():
+    for module in within(FILES, "air"):
+        assert within(reached(module), "phy", "radio", "adaptation") == [], module
+
+
+def test_only_the_schedule_knows_the_reuse_once_a_run_has_begun():
+    running = within(FILES, "phy", "radio", "adaptation", "air", "schemes", "net")
+    running += [name for name in FILES if name.startswith(("nodes", "channel"))]
+    assert [name for name in running if re.search(r"\breuse\b", FILES[name].read_text())] == []
+
+
+def test_each_block_of_the_modems_diagram_is_a_file_of_the_phy_and_each_file_is_described():
+    page, files = (ROOT / "docs/modem.md").read_text(), {name.rpartition(".")[2] for name in within(FILES, "phy")}
+    assert set(re.findall(r"\[(\w+)\]", page.split("```")[1])) <= files
+    assert set(re.findall(r"twinhop/phy/(\w+)\.py", page)) == files
 
 
 @pytest.mark.parametrize("package", ["twinhop", *sorted(PROGRAMS)])

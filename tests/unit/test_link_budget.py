@@ -9,8 +9,8 @@ import sigmf
 from support import ROOT, twinhop
 
 from twinhop import InputError, Report, Scenario, Study, simulate, sweep, theory
-from twinhop.air.medium import Conditions
 from twinhop.air.recording import Recorder
+from twinhop.engine.configuration import conditions_of
 from twinhop.settings.scenario_file import to_toml
 
 WORKED = {
@@ -126,7 +126,7 @@ def test_gains_may_be_in_decibels():
 
 def test_a_recording_keeps_the_carrier_and_opens_even_before_its_first_slot(tmp_path):
     scenario = Scenario(distance_m=1000, power_dbm=20, carrier_hz=2.4e9, sample_rate_hz=20e6, stages=1, block=256)
-    recorder = Recorder(tmp_path, Conditions.of(scenario), "token", ["source"])
+    recorder = Recorder(tmp_path, conditions_of(scenario), "token", ["source"])
     recorder.begin()
     for _ in ("as a kill leaves it", "closed"):
         assert sigmf.fromfile(tmp_path / "source.rx").get_captures()[0]["core:frequency"] == 2.4e9

@@ -7,7 +7,7 @@ from support import BUILT_IN, ROOT, random_file, release
 
 from twinhop import Scenario, simulate
 from twinhop.air.medium import Medium
-from twinhop.planning.planner import make_plan
+from twinhop.engine.configuration import make_plan
 
 DECODING = {
     "cof": {},

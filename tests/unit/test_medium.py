@@ -6,7 +6,8 @@ import sigmf
 
 from channel.slot_buffer import SlotBuffer
 from twinhop import RunError, Scenario, simulate
-from twinhop.air.medium import Conditions, Medium
+from twinhop.air.medium import Medium
+from twinhop.engine.configuration import conditions_of
 from twinhop.kernels import randomness
 from twinhop.model.samples import power
 
@@ -14,7 +15,7 @@ GOOD = np.full(256, 10, np.complex64)
 
 
 def slot_buffer(**settings):
-    slots = SlotBuffer(Conditions.of(Scenario(**{"stages": 2, "block": 256} | settings)), range(4))
+    slots = SlotBuffer(conditions_of(Scenario(**{"stages": 2, "block": 256} | settings)), range(4))
     assert [heard.listener for heard in slots.grant(4)] == ["relay2b", "destination"]  # they hear only silence
     return slots
 
@@ -54,7 +55,7 @@ def measured_gains(medium, receiver, slot=1):
 
 
 def medium_with(**settings):
-    return Medium(Conditions.of(Scenario(block=4096, **settings)))
+    return Medium(conditions_of(Scenario(block=4096, **settings)))
 
 
 def test_each_stage_hears_its_own_gains_and_the_leaks():

@@ -10,37 +10,16 @@ from scipy import signal
 from support import BUILT_IN, ROOT, played, release, slow, twinhop
 
 from twinhop import Scenario, simulate
-from twinhop.air.medium import Conditions
+from twinhop.adaptation.controller import Controller
 from twinhop.air.real import RealMedium
+from twinhop.engine.configuration import conditions_of, make_plan, planner_config
 from twinhop.engine.simulation import first_design
-from twinhop.engine.transceiver import Transceiver
-from twinhop.kernels import randomness
-from twinhop.model.frame import LEAST_HEADER_SNR
-from twinhop.modem import header, responses
-from twinhop.modem.waveform import waveform
-from twinhop.planning.planner import make_plan
-from twinhop.planning.timeline import Timeline
+from twinhop.model.vectors import mean_power
+from twinhop.phy.frequency_grid import frequency_grid
+from twinhop.phy.resource_grid import resource_grid
+from twinhop.radio.transceiver import Transceiver
 
 SMALL = Scenario(air="real", snr_db=25, stages=2, block=2048, messages=30, target_loss=1e-3)
-
-
-@pytest.mark.parametrize(("snr", "least", "most"), [(LEAST_HEADER_SNR, 0.9, 1), (4, 1, 1), (0, 0, 0)])
-def test_the_header_is_decoded_or_erased_but_hardly_ever_wrong(snr, least, most):
-    sent, link = np.random.default_rng(0).integers(4096, size=(300, 6)).tolist(), np.full(72, 1j, np.complex64)
-    noisy = [
-        math.sqrt(snr) * link * header.encode(fields) + randomness.gaussian(72, n) for n, fields in enumerate(sent)
-    ]
-    right = [
-        found == fields for heard, fields in zip(noisy, sent, strict=True) if (found := header.decode(heard, link))
-    ]
-    assert least <= len(right) / len(sent) <= most
-    assert right.count(False) <= 3 * (snr < 4)
-
-
-def test_the_headers_code_has_the_golay_codes_weights():
-    signs = np.array([header.encode([field] * 6)[::6] for field in range(4096)])
-    distances = np.rint((abs(signs - signs[0]) ** 2).sum(axis=1) / 6).astype(int)
-    assert dict(zip(*np.unique(distances, return_counts=True), strict=True)) == {0: 1, 8: 759, 12: 2576, 16: 759, 24: 1}
 
 
 @pytest.mark.parametrize(
@@ -50,8 +29,8 @@ def test_the_headers_code_has_the_golay_codes_weights():
 )
 def test_a_sounding_finds_each_crystal_noise_and_response(settings):
     scenario, media = SMALL.replace(messages=1, **settings), []
-    air = played(scenario, lambda loop, timeline, slot: media.append(loop.medium)).timeline.first_carrying.air
-    truth, band = media[0], responses.grid(waveform(scenario.block), 128)
+    air = played(scenario, lambda loop, controller, slot: media.append(loop.medium)).controller.first_carrying.air
+    truth, band = media[0], frequency_grid(resource_grid(scenario.block), 128)
     source = truth.crystals["source"].early(air.first_slot)
     for crystal in truth.crystals.values():
         start, end = crystal.early(air.first_slot) - source
@@ -60,12 +39,14 @@ def test_a_sounding_finds_each_crystal_noise_and_response(settings):
         for receiver, hop in enumerate(hops, 1):
             pair = truth.schedule.listener(receiver, parity), truth.schedule.transmitter(receiver - 1, parity)
             cycles = band.points / 128 + truth.crystals["source"].offset * 3.5e9 / 30.72e6
-            true = signal.freqz(truth.paths[frozenset(pair)].taps(0), worN=cycles, fs=1)[1][2:-2]
-            true *= math.sqrt(scenario.chain.snr * band.shape.data_power) * np.exp(1j * math.tau * 30 * cycles[2:-2])
-            found = band.of(hop.previous)[2:-2] * hop.scale / truth.receiver_gains[pair[0]]
+            true = signal.freqz(truth.paths[pair].taps(0), worN=cycles, fs=1)[1][2:-2]
+            true *= math.sqrt(scenario.chain.snr * band.resources.data_power) * np.exp(
+                1j * math.tau * 30 * cycles[2:-2]
+            )
+            found = band.of(hop.previous)[2:-2] * hop.noise_amplitude / truth.receiver_gains[pair[0]]
             in_phase = found * np.exp(-1j * np.angle(np.vdot(true, found)))
-            assert responses.mean_power(in_phase - true) < 0.05 + 4e-4 * responses.mean_power(true)
-            assert hop.scale == pytest.approx(truth.receiver_gains[pair[0]], rel=0.04)
+            assert mean_power(in_phase - true) < 0.05 + 4e-4 * mean_power(true)
+            assert hop.noise_amplitude == pytest.approx(truth.receiver_gains[pair[0]], rel=0.04)
 
 
 @pytest.mark.parametrize("air", [{"doppler_hz": 40}, slow({"events": "slot=60 link=source:relay1b gain_db=-80"})])
@@ -79,8 +60,8 @@ def test_radios_and_planner_give_the_same_again_from_the_recorded_samples_alone(
     tracks = {file.stem: np.fromfile(file, "<c8").reshape(report.slots, -1) for file in tmp_path.glob("*-data")}
 
     class Replay:
-        schedule, links = RealMedium(Conditions.of(other)).schedule, range(1, 4)
-        meter = tune = staticmethod(lambda *_: None)
+        schedule, links = RealMedium(conditions_of(other)).schedule, range(1, 4)
+        meter = staticmethod(lambda *_: None)
 
         def admit(self, name, slot, block):
             assert np.array_equal(
@@ -90,7 +71,7 @@ def test_radios_and_planner_give_the_same_again_from_the_recorded_samples_alone(
         def hear(self, position, slot, blocks):
             return tracks[f"{self.schedule.listener(position, slot)}.rx"][slot - 1]
 
-    again = played(other, lambda loop, timeline, slot: setattr(loop, "medium", Replay())).report({}, {}, 1)
+    again = played(other, lambda loop, controller, slot: setattr(loop, "medium", Replay())).report({}, {}, 1)
     assert (again.digest, again.rate, again.note) == (report.digest, report.rate, report.note)
     assert report.note.startswith("the last of")
 
@@ -144,9 +125,9 @@ def test_recordings_have_the_carrier_and_show_the_power_limit_and_the_occupied_b
 
 @pytest.mark.parametrize("victim", ["relay1a", "relay2b", slow("source"), release("relay3a"), slow("destination")])
 def test_a_restarted_radio_costs_at_most_the_stated_messages_and_the_chain_locks_again(victim):
-    def restart(loop, timeline, slot):
+    def restart(loop, controller, slot):
         if slot == 150:
-            loop.radios[victim] = Transceiver(timeline.latest, victim)
+            loop.radios[victim] = Transceiver(controller.latest, victim, loop.devices[victim])
 
     lost = played(SMALL.replace(stages=3, phase_walk_deg=4, messages=160), restart).lost
     assert not lost or lost[-1] - lost[0] < (3 + 1) + 2 * 3 + 4
@@ -181,8 +162,8 @@ def test_plan_sounds_and_the_page_shows_the_links_and_the_hops_over_time(tmp_pat
 
 
 def test_a_senseless_or_late_report_decides_nothing():
-    timeline = Timeline(SMALL, make_plan(SMALL))
+    controller = Controller(planner_config(SMALL), make_plan(SMALL))
     for name in ("relay1a", "relay1b", "relay2a", "relay2b", "destination"):
         for report in (b"rubbish", b'{"slot": 5, "links": []}', b'{"slot": 99999, "links": []}'):
-            timeline.hear(name, report)
-    assert (timeline.is_decided(19, 0), timeline.is_decided(20, 0)) == (True, False)
+            controller.hear(name, report)
+    assert (controller.is_decided(19, 0), controller.is_decided(20, 0)) == (True, False)

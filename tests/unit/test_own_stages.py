@@ -9,8 +9,8 @@ from support import twinhop
 
 from nodes.job_loop import _vetted
 from twinhop import InputError, RunError, Scenario, Stage, simulate
-from twinhop.engine.radio import Radio
-from twinhop.planning.planner import make_plan
+from twinhop.engine.configuration import make_plan
+from twinhop.radio.scheme_runner import SchemeRunner
 
 
 class Subtracting(Stage):
@@ -69,7 +69,7 @@ def test_a_radio_loads_only_the_stages_that_it_was_allowed():
     with pytest.raises(RunError, match="--allow-scheme cancelling:Cancelling"):
         _vetted(plan, "source", [])
     with pytest.raises(RunError, match="its relays do not list"):
-        Radio(structs.replace(plan, relays=("cof",)), "source")
+        SchemeRunner(structs.replace(plan, relays=("cof",)), "source")
 
 
 def test_compose_mounts_and_allows_it():

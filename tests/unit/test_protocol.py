@@ -10,12 +10,12 @@ from msgspec import structs
 from orchestrator.roster import Roster, open_to_earlier
 from twinhop import Chain, Design, InputError, Plan, RunError
 from twinhop.host import typed_json
+from twinhop.model.readings import Reading
 from twinhop.net import frames, messages
 from twinhop.net.access import Address, Broker, Keys
 from twinhop.net.channel_messages import Grant, Setup, Status
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.messages import Assignment, Presence, Stop
-from twinhop.results.hops import Reading
 from twinhop.version import VERSION
 
 SESSION, KEY = b"session!", b"key"

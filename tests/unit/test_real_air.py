@@ -10,14 +10,14 @@ from support import slow, twinhop
 
 from twinhop import InputError, Scenario, simulate, sweep
 from twinhop.air.crystal import Crystal
-from twinhop.air.medium import Conditions
 from twinhop.air.multipath import Paths
+from twinhop.air.profiles import PROFILES
 from twinhop.air.real import RealMedium
+from twinhop.engine.configuration import conditions_of
 from twinhop.kernels import randomness
 from twinhop.model.samples import power
-from twinhop.model.tuning import Trim, Tuning
-from twinhop.settings.profiles import PROFILES
-from twinhop.settings.real_air import RealAir
+from twinhop.model.tuning import Trim
+from twinhop.settings.real_air import PROFILE_NAMES, RealAir
 from twinhop.settings.scenario_file import to_toml
 
 LINKS = 1500
@@ -87,8 +87,13 @@ def heard(medium, block, sender=0, slot=1):
     return medium.hear(1, slot, {0: None, 1: None} | {sender: (1e5 * block).astype(np.complex64)}) / 1e5
 
 
+def draws_of(medium):
+    """The two directions of a link share one."""
+    return list(dict.fromkeys(medium.paths.values()))
+
+
 def medium_with(**settings):
-    return RealMedium(Conditions.of(Scenario(**CLEAN | settings)))
+    return RealMedium(conditions_of(Scenario(**CLEAN | settings)))
 
 
 SIZE = Scenario(**CLEAN).slot_samples
@@ -131,7 +136,7 @@ def test_offsets_are_uniform_and_a_trim_takes_one_out_of_both_carrier_and_clock(
     assert stats.kstest(offsets, stats.uniform(-2e-6, 4e-6).cdf).pvalue > 1e-3
     medium, block = medium_with(offset_ppm=40, multipath="none", timing_us=0), in_band(SIZE)
     rate = medium.crystals["source"].offset - medium.crystals["relay1a"].offset
-    medium.tune(Tuning(100, {"relay1a": Trim(rate, rate, boundary=100 * SIZE * rate + 7)}))
+    medium.crystals["relay1a"].trim(100, Trim(rate, rate, boundary=100 * SIZE * rate + 7))
     for slot in (101, 5001):
         assert mismatch_db(heard(medium, block, slot=slot), np.pad(block, (FILTERS + 7, 0))[:SIZE]) < -55
 
@@ -140,7 +145,7 @@ def test_offsets_are_uniform_and_a_trim_takes_one_out_of_both_carrier_and_clock(
 def test_a_link_is_the_sum_of_its_paths_as_each_is_at_that_very_sample(doppler_hz, spread_ns):
     settings = {"multipath": "tdl-a", "doppler_hz": doppler_hz, "delay_spread_ns": spread_ns, "block": 8192}
     size, medium = Scenario(**CLEAN | settings).slot_samples, medium_with(**settings)
-    block, paths, samples = in_band(size), medium.paths[frozenset(("source", "relay1a"))], np.arange(size)
+    block, paths, samples = in_band(size), medium.paths["source", "relay1a"], np.arange(size)
     amplitudes = np.array([paths.amplitudes((3 * size + sample) / 30.72e6) for sample in samples])
     delayed = resampled(block, samples[:, None] - FILTERS - paths.delays_ns * 0.03072)
     assert mismatch_db(heard(medium, block, slot=3), (amplitudes * delayed).sum(axis=1)) < -50
@@ -154,7 +159,7 @@ def test_nobody_sends_or_hears_in_the_turnaround_and_later_echoes_fall_into_the_
     assert size == SIZE + gap
     found = heard(medium, block), medium.hear(1, 2, {0: None, 1: None}) / 1e5
     for slot, listener in enumerate(("relay1a", "relay1b")):
-        taps = medium.paths[frozenset(("source", listener))].taps(0)
+        taps = medium.paths["source", listener].taps(0)
         expected = np.pad(signal.convolve(np.r_[np.zeros(gap), block[gap:]], taps), (0, size))[slot * size :][gap:size]
         assert not found[slot][:gap].any()
         assert abs(found[slot][gap:]) == pytest.approx(abs(expected), abs=1e-4)
@@ -178,7 +183,7 @@ def test_a_link_is_its_paths_and_the_one_between_siblings_is_reciprocal():
     medium, size = medium_with(gamma=0.5), Scenario(**CLEAN).slot_samples
     impulse, band = signal.unit_impulse(size) * 30, np.linspace(-0.47, 0.47, 95)
     responses = [signal.freqz(heard(medium, impulse, 1, slot)[:129] / 30, worN=band, fs=1)[1] for slot in (1, 2)]
-    paths = medium.paths[frozenset(("relay1a", "relay1b"))]
+    paths = medium.paths["relay1a", "relay1b"]
     expected = 0.5 * np.exp(-1j * math.tau * np.outer(band, 24 + paths.delays_ns * 0.03072)) @ paths.amplitudes(0)
     for response in responses:  # each has the phase of its two oscillators
         turn = np.vdot(expected, response) / abs(np.vdot(expected, response))
@@ -196,7 +201,7 @@ FILE = "response,delay_ns,real,imag\nhall,10,3,0\nhall,110,0,-1.5\nyard,0,0.002,
 
 def test_links_take_a_files_responses_in_turn_each_scaled_to_unit_gain(tmp_path):
     (file := tmp_path / "air.csv").write_text(FILE)
-    paths = list(medium_with(multipath=file).paths.values())[:5]
+    paths = draws_of(medium_with(multipath=file))[:5]
     assert [len(each.delays_ns) for each in paths] in ([1, 2, 1, 2, 1], [2, 1, 2, 1, 2])
     for each in paths:
         response = signal.freqz(each.taps(0), worN=np.linspace(-0.47, 0.47, 500), fs=1)[1]
@@ -256,7 +261,7 @@ PROFILE = {"delay_ns": [0, 200, 9000], "power_db": [0, -3, -20]}
 def test_a_power_delay_profile_fades_and_moves(tmp_path):
     pandas.DataFrame(PROFILE).to_csv(file := tmp_path / "profile.csv", index=False)
     media = [medium_with(multipath=file, stages=32, doppler_hz=10, seed=seed) for seed in range(6)]
-    now, later = (np.array([each.amplitudes(time) for m in media for each in m.paths.values()]) for time in (0, 0.02))
+    now, later = (np.array([each.amplitudes(time) for m in media for each in draws_of(m)]) for time in (0, 0.02))
     assert np.mean(abs(now) ** 2, axis=0) == pytest.approx(np.array([1, 0.501, 0.01]) / 1.511, rel=4 / len(now) ** 0.5)
     assert stats.kstest(abs(now[:, 0]) ** 2 * 1.511, "expon").pvalue > 1e-3
     assert np.vdot(now, later) / np.vdot(now, now) == pytest.approx(special.j0(math.tau * 0.2), abs=0.06)
@@ -274,7 +279,7 @@ def test_a_power_delay_profile_fades_and_moves(tmp_path):
 )
 def test_arrays_from_python_give_the_paths_and_survive_saving_and_sweeping(tmp_path, given, delays_ns):
     scenario = Scenario(**CLEAN | {"multipath": given, "timing_us": 0, "scheme": "hd", "snr_db": 20, "messages": 1})
-    assert RealMedium(Conditions.of(scenario)).paths.popitem()[1].delays_ns == pytest.approx(delays_ns, abs=1e-3)
+    assert RealMedium(conditions_of(scenario)).paths.popitem()[1].delays_ns == pytest.approx(delays_ns, abs=1e-3)
     (tmp_path / "saved.toml").write_text(to_toml(scenario.settings()), "utf-8")
     assert Scenario.load(tmp_path / "saved.toml") == scenario
     assert sweep(scenario.replace(multipath="none"), multipath=given).rows[0]["digest"] == simulate(scenario).digest
@@ -294,3 +299,7 @@ def test_arrays_from_python_give_the_paths_and_survive_saving_and_sweeping(tmp_p
 def test_arrays_that_are_no_responses_are_refused(given, complaint):
     with pytest.raises(InputError, match=complaint):
         medium_with(multipath=given)
+
+
+def test_each_profile_that_a_scenario_may_name_has_its_table():
+    assert tuple(PROFILES) == PROFILE_NAMES

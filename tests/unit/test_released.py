@@ -12,11 +12,11 @@ import pytest
 from support import ROOT, twinhop
 
 from twinhop import Design, Plan, Scenario, Scheme
-from twinhop.engine.radio import Radio
 from twinhop.net import frames, messages
 from twinhop.net.access import Keys
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.messages import Assignment, Presence, Stop
+from twinhop.radio.scheme_runner import SchemeRunner
 
 RELEASES = {file.stem: json.loads(file.read_text()) for file in (ROOT / "tests/stored").glob("surface-*.json")}
 
@@ -66,15 +66,14 @@ class Spy(Scheme):
     design = relay = receive = None
 
     def send(self, origin, message):
-        self.message = message
+        Spy.message = message
 
 
 def test_a_message_is_its_payload_and_a_crc_started_from_the_origin(monkeypatch):
     plan = Plan("spy", Scenario(stages=1).chain, 256, "", Design(message_bytes=9))
-    monkeypatch.setattr("twinhop.schemes.load", lambda name: lambda plan: spy)
-    spy = Spy(plan)
-    Radio(plan, "source").send(300, b"bytes")
-    assert spy.message == b"bytes" + struct.pack("<I", zlib.crc32(b"bytes", 300))
+    monkeypatch.setattr("twinhop.schemes.load", lambda name: Spy)
+    SchemeRunner(plan, "source").send(300, b"bytes")
+    assert Spy.message == b"bytes" + struct.pack("<I", zlib.crc32(b"bytes", 300))
 
 
 def test_the_plan_tells_an_af_relay_what_the_manual_says():

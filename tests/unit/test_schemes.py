@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from support import BUILT_IN, ROOT, SCHEMES, random_file, release, slow
 
 from twinhop import InputError, RunError, Scenario, simulate, theory
+from twinhop.engine.configuration import make_plan
 from twinhop.engine.simulation import Loop
 from twinhop.lattice.code import LatticeCode
-from twinhop.model.schedule import Schedule
-from twinhop.planning.planner import make_plan
+from twinhop.model.schedule import pairs
 from twinhop.schemes.codes_for_route import Details
 
 
@@ -141,7 +141,7 @@ def test_table_1_on_the_words_that_the_radios_decode(monkeypatch):
 
     w, w_hat = seen["encode"], seen["decode"]
     u, at_destination = [seen["demodulate"][i] for i in (0, 1, 3, 5)], seen["demodulate"][2::2]
-    assert [Schedule(1).listener(1, slot) for slot in (1, 2, 3, 4)] == ["relay1a", "relay1b"] * 2
+    assert [pairs(1).listener(1, slot) for slot in (1, 2, 3, 4)] == ["relay1a", "relay1b"] * 2
     assert same(u[0], w[0])
     assert all(same(u[t], 2 * w[t] + 3 * u[t - 1]) and not same(u[t], w[t]) for t in (1, 2, 3))
     assert all(same(at_destination[t], u[t]) for t in (0, 1, 2))

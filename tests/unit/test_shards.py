@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import astuple
 
-from channel.slot_buffer import Crossing, Heard, SlotBuffer
+from channel.slot_buffer import Crossing, Reception, SlotBuffer
 from orchestrator.shard_book import ShardBook
 from twinhop import Scenario
-from twinhop.air.medium import Conditions
+from twinhop.engine.configuration import conditions_of
 from twinhop.kernels.randomness import gaussian
-from twinhop.model.schedule import Schedule
+from twinhop.model.schedule import pairs
 from twinhop.model.shards import REPLAY, Shards
 from twinhop.net.channel_messages import Checkpoint, Totals
 
@@ -23,8 +23,8 @@ SLOTS = 20
 
 class Network:
     def __init__(self, count, **settings):
-        self.conditions = Conditions.of(Scenario(stages=5, block=256, **settings))
-        self.shards, self.schedule = Shards(5, count), Schedule(5)
+        self.conditions = conditions_of(Scenario(stages=5, block=256, **settings))
+        self.shards, self.schedule = Shards(pairs(5), count), pairs(5)
         self.buffers = {name: SlotBuffer(self.conditions, run) for name, run in self.shards.positions.items()}
         self.heard, self.answers, self.checkpoints = {}, {}, {}
         self.crossings = {name: [] for name in self.buffers}
@@ -46,7 +46,7 @@ class Network:
             to = self.shards.neighbours(name)[output.side]
             self.crossings[to].append(output)
             return [(to, each) for each in self.buffers[to].accept_crossing(*astuple(output)[1:])]
-        if not isinstance(output, Heard):
+        if not isinstance(output, Reception):
             self.checkpoints[name, output.slot] = output
             return []
         job = output.listener, output.slot
@@ -62,7 +62,7 @@ class Network:
 
 @given(st.integers(1, 128).flatmap(lambda stages: st.tuples(st.just(stages), st.integers(1, stages))))
 def test_the_stages_are_dealt_out_in_even_runs(sizes):
-    runs = Shards(*sizes).positions.values()
+    runs = Shards(pairs(sizes[0]), sizes[1]).positions.values()
     assert [position for run in runs for position in run] == list(range(sizes[0] + 2))
     shares = [len(set(run) - {0, sizes[0] + 1}) for run in runs]
     assert 1 <= min(shares) >= max(shares) - 1
@@ -112,14 +112,14 @@ def test_a_shard_that_waits_for_its_radios_holds_up_no_one(count, settings):
         for output in outputs:
             if isinstance(output, Crossing):
                 links[network.shards.neighbours(name)[output.side], "accept_crossing", name].append(astuple(output)[1:])
-            elif isinstance(output, Heard) and output.listener != "destination":
+            elif isinstance(output, Reception) and output.listener != "destination":
                 links[name, "accept", output.listener].append((output.listener, output.slot + 1, block))
     assert {buffer.aired for buffer in network.buffers.values()} == {SLOTS}
     assert settings or waits.keys() == network.buffers.keys()
 
 
 def test_a_slot_settles_only_once_it_has_arrived_and_every_living_shard_has_passed_it():
-    book = ShardBook(Shards(2, 2))
+    book = ShardBook(Shards(pairs(2), 2))
     for name in ("channel", "channel2"):
         book.replace(name, "first")
         for slot in (8, 16):

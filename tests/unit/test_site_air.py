@@ -5,13 +5,12 @@ import pytest
 from support import NOISE_DBM, played, release, slow, street, write_table
 
 from twinhop import InputError, RunError, Scenario, plan_site, simulate
-from twinhop.air.media import medium_for
-from twinhop.air.medium import Conditions
 from twinhop.air.multipath import FILTER_SAMPLES
+from twinhop.air.real import medium_for
+from twinhop.engine.configuration import conditions_of, planner_config
 from twinhop.engine.simulation import first_design
 from twinhop.kernels.randomness import gaussian
 from twinhop.model.air_plan import cancelled_stages
-from twinhop.planning.offers import Brief
 
 PATHS = "sender,listener,delay_ns,real,imag"
 SAMPLE_NS = 1e9 / 30.72e6
@@ -34,7 +33,7 @@ def test_each_link_arrives_with_its_own_gain_and_delay_and_a_missing_one_is_sile
 
     def heard(receiver, slot, sender):
         """The SNR in dB at each delay that stands out."""
-        samples = medium_for(Conditions.of(scenario)).hear(receiver, slot, {0: None, 1: None} | {sender: pulse})
+        samples = medium_for(conditions_of(scenario)).hear(receiver, slot, {0: None, 1: None} | {sender: pulse})
         return {at - 1000 - FILTER_SAMPLES: 20 * np.log10(abs(samples[at])) for at in np.flatnonzero(abs(samples) > 9)}
 
     assert heard(2, 1, 0) == pytest.approx({300: 50, 340: 44}, abs=0.15)
@@ -43,7 +42,7 @@ def test_each_link_arrives_with_its_own_gain_and_delay_and_a_missing_one_is_sile
 
 def test_a_single_relay_hears_nothing_while_it_sends_and_may_send_only_then(tmp_path):
     scenario = Scenario(links=street(tmp_path / "links.csv", LINE), route=LINE, reuse=3, **SMALL)
-    medium, block = medium_for(Conditions.of(scenario)), np.ones(scenario.slot_samples, np.complex64)
+    medium, block = medium_for(conditions_of(scenario)), np.ones(scenario.slot_samples, np.complex64)
     assert [bool(medium.hear(1, slot, dict.fromkeys(range(4), block)).any()) for slot in (4, 5, 6)] == [1, 0, 1]
     with pytest.raises(RunError, match="relay1a transmitted out of turn"):
         medium.admit("relay1a", 6, block)
@@ -51,8 +50,8 @@ def test_a_single_relay_hears_nothing_while_it_sends_and_may_send_only_then(tmp_
 
 def test_the_planner_is_told_nothing_of_the_table(tmp_path):
     scenario = Scenario(links=street(tmp_path / "links.csv", TWO_PAIRS), route=TWO_PAIRS, **SMALL)
-    assert Brief.of(scenario).chain.is_symmetric
-    assert Brief.of(scenario).chain.gammas == (1, 1) != scenario.gammas
+    assert planner_config(scenario).chain.is_symmetric
+    assert planner_config(scenario).chain.gammas == (1, 1) != scenario.gammas
 
 
 @pytest.mark.parametrize(
@@ -98,7 +97,7 @@ def test_behind_a_quantising_stage_a_later_one_as_loud_as_the_hop_is_cancelled(t
         return played(Scenario(links=links, route=TWO_PAIRS, scheme="mixed", relays=relays, **SMALL))
 
     quiet, loud = run({}), run({-1: 25})
-    assert [cancelled_stages(each.timeline.latest.air) for each in (quiet, loud)] == [set(), {(1, 2)}]
+    assert [cancelled_stages(each.controller.latest.air) for each in (quiet, loud)] == [set(), {(1, 2)}]
     assert loud.lost == []
     assert loud.bytes_delivered > 0.9 * quiet.bytes_delivered
 
@@ -107,7 +106,7 @@ def test_a_bare_gain_is_the_mean_over_the_band_whatever_multipath_is_drawn(tmp_p
     scenario = Scenario(links=street(tmp_path / "links.csv", ["w", "e"]), route="w,e", **SMALL | PERFECT)
     block = gaussian(scenario.slot_samples, "block") * np.float32(scenario.chain.snr**0.5)
     for seed in range(4):
-        medium = medium_for(Conditions.of(scenario.replace(multipath="tdl-a", seed=seed)))
+        medium = medium_for(conditions_of(scenario.replace(multipath="tdl-a", seed=seed)))
         assert 10 * np.log10(np.mean(abs(medium.hear(1, 1, {0: block})[500:]) ** 2)) == pytest.approx(25, abs=0.5)
 
 

@@ -8,11 +8,12 @@ import pytest
 from support import ROOT, street, twinhop, write_table
 
 from twinhop import InputError, Scenario, plan_site
+from twinhop.air import antenna, link_file
+from twinhop.air.site_loading import load_site
 from twinhop.settings.real_air import RealAir
+from twinhop.settings.route import read_route
 from twinhop.settings.scenario_file import to_toml
-from twinhop.settings.site import defaults, load_site
-from twinhop.site import antenna
-from twinhop.site.route import read_route
+from twinhop.settings.site import defaults
 
 GAINS, PATHS = "sender,listener,gain_db\n", "sender,listener,delay_ns,real,imag\n"
 XYZ = "name,x_m,y_m,z_m\n"
@@ -196,8 +197,8 @@ def test_degrees_become_the_metres_of_wgs_84(tmp_path):
 def test_a_radio_sends_towards_the_next_stage_and_listens_towards_the_previous(tmp_path):
     places = write_table(tmp_path / "p.csv", "name,x,y", [("a", 0, 0), ("b", 100, 0), ("c", 100, 100)])
     plain = Scenario(places=places, route="a,b,c", power_dbm=0)
-    aimed = plain.replace(beamwidth_deg=65).on_site.snrs()
-    gains_db = {ends: 10 * math.log10(aimed[ends] / snr) for ends, snr in plain.on_site.snrs().items()}
+    aimed, table = plain.replace(beamwidth_deg=65).on_site.table, plain.on_site.table
+    gains_db = {ends: 10 * math.log10(aimed.snr_from(*ends) / table.snr_from(*ends)) for ends in table.by_ends}
     aside = 2 * (8 - 12 * (45 / 65) ** 2)
     assert gains_db == pytest.approx(
         {("source", "relay1a"): 16, ("relay1a", "destination"): 16, ("source", "destination"): aside}, abs=0.01
@@ -259,3 +260,18 @@ def test_a_route_replaces_a_chain_and_a_saved_scenario_gives_it_back(site, tmp_p
 def test_places_beside_links_change_no_figure(site):
     places = ROOT / "examples/corner.csv"
     assert plan_site(**site, places=places).hops == plan_site(**site).hops
+
+
+def test_a_copy_of_a_scenario_reads_a_large_table_again_only_once_it_has_changed(tmp_path, monkeypatch):
+    def write(gain_db):
+        rows = [("w", "e", gain_db, ""), *((f"p{n // 150}", f"q{n % 150}", -150, "x" * 400) for n in range(3000))]
+        write_table(tmp_path / "links.csv", "sender,listener,gain_db,remark", rows)
+
+    write(-70)
+    reads, read = [], link_file.read_bytes
+    monkeypatch.setattr(link_file, "read_bytes", lambda *arguments: reads.append(1) or read(*arguments))
+    scenario = Scenario(links=tmp_path / "links.csv", power_dbm=0, route="w,e")
+    assert scenario.replace(seed=1).snr_db == scenario.snr_db
+    assert len(reads) == 1
+    write(-80)
+    assert scenario.replace(seed=1).snr_db == pytest.approx(scenario.snr_db - 10)

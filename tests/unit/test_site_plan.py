@@ -16,8 +16,8 @@ from support import NOISE_DBM, ROOT, release, street, twinhop, write_table
 from benchmarks.random_sites import DESTINATION, KINDS, SOURCE, best_of_all, random_site
 from twinhop import InputError, Scenario, plan_site, simulate
 from twinhop.site.best_half_duplex import SharedTime
+from twinhop.site.duplex_modes import FullDuplex, Ordinary, Pairs
 from twinhop.site.search import best_route
-from twinhop.site.ways import FullDuplex, Ordinary, Pairs
 from twinhop.study.site_plan import SitePlanner
 
 PAIR, LINE = ["w", ["a", "b"], "e"], ["w", "a", "b", "c", "d", "e"]
@@ -35,9 +35,9 @@ def shannon(snr_db):
 
 @pytest.mark.parametrize("number", [*range(3), *map(release, range(3, 12))])
 def test_the_search_finds_what_trying_every_route_does(tmp_path, number):
-    hearing = SitePlanner(random_site(tmp_path, number, 8, KINDS[number % 3])).hearing
-    ends = [hearing.site.names.number(name, "") for name in (SOURCE, DESTINATION)]
-    for way in (Pairs(hearing), Ordinary(hearing), FullDuplex(hearing, 110), SharedTime(hearing)):
+    model = SitePlanner(random_site(tmp_path, number, 8, KINDS[number % 3])).model
+    ends = [model.site.names.number(name, "") for name in (SOURCE, DESTINATION)]
+    for way in (Pairs(model), Ordinary(model), FullDuplex(model, 110), SharedTime(model)):
         found = best_route(way, *ends)
         assert (0 if found is None else way.outcome(found).rates[0]) == pytest.approx(best_of_all(way, *ends), rel=0.02)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import twinhop
 
 from twinhop import Chain, InputError, Scenario, simulate, theory
-from twinhop.planning.planner import make_plan
+from twinhop.engine.configuration import make_plan
 from twinhop.theory.equations import best_equation
 
 LATER_KINDS = ["cof", "df", "qmf"]

@@ -6,15 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.attendance import Attendance
+from orchestrator.liveness import Liveness
 from orchestrator.steering import MOST_A_SECOND, Steering
 from twinhop import InputError, Scenario
+from twinhop.engine.configuration import make_plan
 from twinhop.engine.dispatcher import Dispatcher
+from twinhop.engine.event_checks import check_live_event
+from twinhop.engine.scenario import link_table_of
 from twinhop.engine.traffic import RandomMessages
 from twinhop.model.events import MOST_WHILE_RUNNING, Event
 from twinhop.net.remote import Request
-from twinhop.planning.planner import make_plan
-from twinhop.settings.events import check_live_event
 
 OFF, ON = ({"radio": "relay1a", "off": off} for off in (True, False))
 
@@ -78,12 +79,12 @@ def test_the_pace_is_kept_and_a_rest_is_not_made_up_for(pace):
 @pytest.mark.parametrize("users", [[], [OFF | {"slot": 15}]])
 def test_a_process_that_comes_back_is_switched_on_unless_the_user_has_switched_it_off(users):
     desk = Desk(events=users)
-    attendance = Attendance(desk.dispatcher, desk.steering, absent_after=2)
+    liveness = Liveness(desk.dispatcher, desk.steering, absent_after=2)
     desk.play(10)
     for _ in range(2):
-        attendance.witness(Event(8, **OFF), now=5)
+        liveness.witness(Event(8, **OFF), now=5)
     desk.play(20)
-    assert (attendance.hear({"relay1a": 4}, now=7), attendance.hear({"relay1a": 0.1}, now=8)) == (False, True)
+    assert (liveness.hear({"relay1a": 4}, now=7), liveness.hear({"relay1a": 0.1}, now=8)) == (False, True)
     assert desk.events[len(users) :] == [Event(8, **OFF), *[Event(21, **ON)] * (not users)]
     assert desk.dispatcher.restarts == [{"name": "relay1a", "slot": 21}]
 
@@ -92,9 +93,9 @@ def test_a_link_that_the_run_left_out_cannot_be_raised_into_hearing():
     scenario = Scenario(stages=2, block=256, leakage=0.0009)
     raised = Event(5, link="source:relay2a", gain_db=40)
     with pytest.raises(InputError, match="put the event in the scenario"):
-        check_live_event(raised, (), scenario)
-    check_live_event(Event(5, link=raised.link, gain_db=3), (), scenario)
-    check_live_event(Event(9, link=raised.link, gain_db=35), [raised], scenario)
+        check_live_event(raised, (), scenario.schedule, link_table_of(scenario))
+    check_live_event(Event(5, link=raised.link, gain_db=3), (), scenario.schedule, link_table_of(scenario))
+    check_live_event(Event(9, link=raised.link, gain_db=35), [raised], scenario.schedule, link_table_of(scenario))
 
 
 _JSON = st.recursive(st.none() | st.booleans() | st.floats(allow_nan=False) | st.integers() | st.text(), st.lists)

@@ -16,13 +16,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from twinhop import InputError
+from twinhop.air.limits import measured_responses
 from twinhop.host.text import as_text
-from twinhop.settings.real_air import RealAir, measured_responses
-from twinhop.settings.response_file import Measured
+from twinhop.model.link_table import ImpulseResponse
+from twinhop.settings.real_air import RealAir
 from twinhop.tables.numbers import Numbers
 
 FILE = "response,delay_ns,real,imag\nhall,10,3,0\nhall,110,0,-1.5\nyard,0,0.002,0\n"
-HALL, YARD = Measured((0, 100), (3, -1.5j)), Measured((0,), (0.002,))
+HALL, YARD = ImpulseResponse.of((0, 100), (3, -1.5j)), ImpulseResponse.of((0,), (0.002,))
 DELAYS, TAPS = np.array([10.0, 110]), np.array([3, -1.5j])
 FRAME = pandas.read_csv(io.StringIO(FILE))
 
@@ -145,7 +146,7 @@ def test_named_arrays_are_columns(read, name):
     [(lambda path: np.save(path, TAPS), "h.npy"), (lambda path: scipy.io.savemat(path, {"mine": TAPS}), "h.mat")],
 )
 def test_a_complex_vector_alone_is_taps_one_sample_apart_with_a_warning(read, content, name):
-    assert_close(responses := read(content, name), Measured((0, 1e3 / 30.72), HALL.amplitudes))
+    assert_close(responses := read(content, name), ImpulseResponse.of((0, 1e3 / 30.72), HALL.amplitudes))
     assert "one sample (32.55 ns) apart" in responses.remarks[0]
 
 
@@ -244,7 +245,7 @@ def noise(count):
 def test_a_sounders_noise_floor_is_cut_and_its_echoes_stay(read, count):
     taps = 0.003 * noise(count)
     taps[[300, 320, 360]] = 1, 0.4j, -0.05
-    assert_close(responses := read(sounded(taps)), Measured((0, 100, 300), (1, 0.4j, -0.05)))
+    assert_close(responses := read(sounded(taps)), ImpulseResponse.of((0, 100, 300), (1, 0.4j, -0.05)))
     assert f"without {count - 3} taps of noise" in responses.remarks[0]
 
 
@@ -256,13 +257,13 @@ def test_a_short_response_keeps_every_tap_and_echoes_that_die_slowly_are_not_tak
 
 def test_decibels_without_phases_are_a_profile_that_fades_with_a_remark_unless_they_are_called_power(read):
     powers, gains = (read(f"delay_ns,{heading}\n0,0\n100,-20") for heading in ("power_db", "gain_db"))
-    assert powers.found == gains.found == (Measured((0, 100), (1, 0.1), fades=True),)
+    assert powers.found == gains.found == (ImpulseResponse.of((0, 100), (1, 0.1), fades=True),)
     assert (powers.remarks, "power-delay profile" in gains.remarks[0]) == ((), True)
 
 
 def test_a_ray_tracers_faint_late_path_does_not_decide(read):
     polar = "delay_ns,gain_db,phase_deg\n3000,-80,0\n3100,-86,90\n9000,-170,10\n0,-inf,\n"
-    assert_close(read(polar), Measured((0, 100), (1e-4, cmath.rect(10 ** (-86 / 20), math.pi / 2))))
+    assert_close(read(polar), ImpulseResponse.of((0, 100), (1e-4, cmath.rect(10 ** (-86 / 20), math.pi / 2))))
 
 
 @given(

@@ -1,1 +1,1 @@
-"""The truth about the channel. Nothing that a radio runs may import it."""
+"""The truth about the channel, and the tables that describe it. Nothing that a radio or the planner runs imports it."""

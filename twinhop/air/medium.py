@@ -2,26 +2,20 @@
 
 import cmath
 import math
+from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from msgspec import Struct
 
+from twinhop.air.conditions import Conditions
+from twinhop.air.crystal import Crystal
 from twinhop.errors import RunError
 from twinhop.kernels import randomness
 from twinhop.kernels.blocks import PowerMeter, mix
-from twinhop.model.chain import Chain
-from twinhop.model.events import Event, Script
+from twinhop.model.events import Script
+from twinhop.model.link_table import Link
 from twinhop.model.samples import Block
 from twinhop.model.schedule import Schedule
-from twinhop.model.tuning import Tuning
-from twinhop.settings.events import faintest_leak
-from twinhop.settings.faint_links import FAINTEST
-from twinhop.settings.real_air import RealAir, measured_responses
-from twinhop.settings.response_file import Measured
-from twinhop.settings.scenario import Scenario, events_of
-from twinhop.settings.site_air import SiteAir
 
 JAM_OVER_SIGNAL = 100
 
@@ -37,61 +31,35 @@ def mean_powers(schedule: Schedule, energies: Energies) -> dict[str, float]:
     return {name: total / count for name, (total, count) in sums.items()}
 
 
-class Conditions(Struct, frozen=True):
-    """The truth about the air. The channel knows it; no radio does."""
-
-    chain: Chain
-    slot_samples: int
-    seed: int
-    jams: frozenset[tuple[str, int]] = frozenset()
-    gain_error_db: float = 0
-    phase_error_deg: float = 0
-    fading: float = 0
-    leakage: float = 0
-    back_leakage: float = 0
-    sample_rate_hz: float | None = None
-    carrier_hz: float | None = None
-    real_air: RealAir | None = None
-    responses: tuple[Measured, ...] = ()
-    events: tuple[Event, ...] = ()
-    site: SiteAir | None = None
-    reuse: int = 0
-    faintest_leak: float = FAINTEST
-    """The received power, over the noise, below which a distant stage is left out."""
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Conditions":
-        found: dict[str, Any] = {
-            "responses": measured_responses(scenario.real_air).found if scenario.real_air else (),
-            "events": events_of(scenario),
-            "site": scenario.on_site and scenario.on_site.air,
-            "reuse": scenario.schedule.reuse,
-            "faintest_leak": faintest_leak(events_of(scenario), scenario),
-        }
-        return cls(**{name: getattr(scenario, name) for name in cls.__struct_fields__ if name not in found}, **found)
-
-    @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.chain.stages, self.reuse)
-
-
 class Medium:
     def __init__(self, conditions: Conditions) -> None:
         self._conditions, self._chain = conditions, conditions.chain
         self.schedule, self.script = conditions.schedule, Script(conditions.events)
-        self.links = {receiver: self._links(receiver) for receiver in range(1, self._chain.stages + 2)}
+        self.table = conditions.links()
+        self._loudest, self._audiences = self._loudest_links(), defaultdict[int, set[int]](set)
+        for sender, receiver in self._loudest:
+            self._audiences[sender].add(receiver)
+        self.links = {receiver: self._links(receiver) for receiver in self.schedule.receivers}
         """For each receiving position, the gain from every position that it hears."""
+        self.crystals: dict[str, Crystal] = {}
+        """Of each radio. Ideal air has none."""
         self._noise = {receiver: randomness.Stream(conditions.seed, "noise", receiver) for receiver in self.links}
         self._power = PowerMeter(conditions.slot_samples)
         self.energies: Energies = {}
 
+    def _loudest_links(self) -> dict[tuple[int, int], Link]:
+        """By the positions of sender and listener, whose radios take turns."""
+        positions, by_power = self.schedule.positions, sorted(self.table.links, key=lambda link: abs(link.gain))
+        return {(positions[link.sender], positions[link.listener]): link for link in by_power}
+
     def _mean_gain(self, receiver: int, sender: int) -> complex | None:
-        """None if that position is not heard."""
-        if (ahead := receiver - sender) in (0, 1):
-            return self._chain.gains[sender] if ahead else self._chain.gammas[sender - 1]
-        truth = self._conditions
-        leak = truth.leakage ** (ahead - 1) if ahead > 0 else truth.back_leakage**-ahead
-        return leak if leak**2 * self._chain.snr >= truth.faintest_leak else None
+        """None if that position's blocks are not needed here."""
+        if link := self._loudest.get((sender, receiver)):
+            return link.gain * math.sqrt(self.table.snr / self._chain.snr)
+        # A shard passes on only blocks that it takes itself. So a position takes all that one beyond it hears.
+        beyond = range(receiver, self._chain.stages + 2) if receiver > sender else range(1, receiver + 1)
+        is_passed_on = any(listener in beyond for listener in self._audiences[sender])
+        return 0 if is_passed_on or receiver - sender in (0, 1) else None
 
     def _links(self, receiver: int) -> dict[int, complex]:
         truth, links = self._conditions, {}
@@ -124,9 +92,6 @@ class Medium:
 
     def _level(self, block: Block) -> float:
         return self._power(block) / self._chain.snr
-
-    def tune(self, tuning: Tuning) -> None:
-        """Ideal air has no crystals to trim."""
 
     def meter(self, name: str, level: float | None) -> None:
         """Count a block that went on the air."""

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.settings.profiles import Profile
+from twinhop.air.profiles import Profile
+from twinhop.model.link_table import ImpulseResponse
 from twinhop.settings.real_air import RealAir
-from twinhop.settings.response_file import Measured
 
 Amplitudes = NDArray[np.complex128]
 FILTER_SAMPLES = 24
 """Either side of a path, for the radios' band-limiting filters. They delay every path by as much."""
-PASSBAND = 0.94  # of the sample rate; there the filters are flat to 0.5%
-_KAISER = 4.5
+BAND_POINTS = 512  # for a link's mean power
+_KAISER = 4.5  # the filters are then flat to 0.5% across the occupied band
 _RAYS = 16  # for each scattered path, from random directions
 _STEPS = 1024  # in a sample, at which the filters' pulse is tabulated
 
@@ -22,34 +22,32 @@ _PULSE = np.sinc(_TIMES) * np.i0(_KAISER * np.sqrt(1 - (_TIMES / FILTER_SAMPLES)
 _AROUND = np.arange(1, 2 * FILTER_SAMPLES + 1)
 
 
-def _faded(shape: Measured) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
-    return np.array(shape.delays_ns), abs(np.array(shape.amplitudes)) ** 2, 0
+def _faded(multipath: ImpulseResponse) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
+    return multipath.delays_ns, np.square(np.abs(multipath.amplitudes)), 0
 
 
-def _scaled(shape: Profile, spread_ns: float) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
-    direct = 0 if shape.direct_db is None else 10 ** (shape.direct_db / 10)
-    return spread_ns * np.array([0, *shape.delays]), np.r_[0, 10 ** (np.array(shape.powers_db) / 10)], direct
+def _scaled(multipath: Profile, spread_ns: float) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
+    direct = 0 if multipath.direct_db is None else 10 ** (multipath.direct_db / 10)
+    return spread_ns * np.array([0, *multipath.delays]), np.r_[0, 10 ** (np.array(multipath.powers_db) / 10)], direct
 
 
 def _band_power(delays_ns: NDArray[np.float64], amplitudes: Amplitudes, sample_rate_hz: float) -> float:
-    band = np.linspace(-0.5, 0.5, 512) * PASSBAND * sample_rate_hz * 1e-9
-    response = np.einsum("fp,p->f", np.exp(-1j * math.tau * np.outer(band, delays_ns)), amplitudes)
-    return float(np.mean(abs(response) ** 2))
+    return float(ImpulseResponse.of(delays_ns, amplitudes).band_powers(sample_rate_hz, BAND_POINTS).mean())
 
 
 class Paths:
     gain, flight = 1.0, 0.0
     """On a site: the amplitude of the whole link, and the samples that its first path takes."""
 
-    def __init__(self, air: RealAir, shape: Profile | Measured, draws: np.random.Generator) -> None:
+    def __init__(self, air: RealAir, multipath: Profile | ImpulseResponse, draws: np.random.Generator) -> None:
         further_ns, phase = 1000 * air.timing_us * draws.random(), np.exp(1j * math.tau * draws.random())
-        if isinstance(shape, Measured) and not shape.fades:
-            delays_ns, self._fixed = np.array(shape.delays_ns), np.array(shape.amplitudes) * phase
+        if isinstance(multipath, ImpulseResponse) and not multipath.fades:
+            delays_ns, self._fixed = multipath.delays_ns, multipath.amplitudes * phase
             self._fixed /= math.sqrt(_band_power(delays_ns, self._fixed, air.sample_rate_hz)) + 1e-30
             self._rays = self._shifts = np.zeros((delays_ns.size, 0))
         else:
-            is_file = isinstance(shape, Measured)
-            delays_ns, scattered, direct = _faded(shape) if is_file else _scaled(shape, air.delay_spread_ns)  # type: ignore[arg-type]
+            is_file = isinstance(multipath, ImpulseResponse)
+            delays_ns, scattered, direct = _faded(multipath) if is_file else _scaled(multipath, air.delay_spread_ns)  # type: ignore[arg-type]
             total = scattered.sum() + direct
             self._fixed = math.sqrt(direct / total) * phase * (np.arange(delays_ns.size) == 0)
             gaussian = draws.standard_normal((scattered.size, 2 * _RAYS)).view(complex)

@@ -5,21 +5,20 @@ mixes down, and scales all that it hears by its own gain. Nobody sends or hears 
 """
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from twinhop.air.conditions import Conditions
 from twinhop.air.convolution import Convolver, moments, moments_needed
 from twinhop.air.crystal import Crystal
-from twinhop.air.medium import Blocks, Conditions, Medium
-from twinhop.air.multipath import Paths
+from twinhop.air.link_draws import chain_paths, site_paths
+from twinhop.air.medium import Blocks, Medium
 from twinhop.kernels import randomness
 from twinhop.model.samples import Block
-from twinhop.model.tuning import Tuning
-from twinhop.settings.profiles import PROFILES
 
 _MOST_KEPT = 400  # still links' responses; with strong leaks a long chain has thousands
 _LAG_STEP = 2**-14  # samples, to which a still link's lag is rounded, so that its response can be kept
@@ -31,7 +30,7 @@ _COARSEST = 3e-3  # and its amplitude over the signal
 class _Arrival(NamedTuple):
     """One sender's block at one listener."""
 
-    pair: Hashable
+    pair: tuple[str, str]  # its sender and its listener
     sender: int
     sent_in: int  # the slot, which for a late echo is the one before
     gain: complex
@@ -51,7 +50,8 @@ class RealMedium(Medium):
             name: 10 ** (air.receiver_gain_db * randomness.generator(seed, "receiver", name).uniform(-1, 1) / 20)
             for name in self.schedule.positions
         }
-        self.paths = self._all_paths()
+        self.paths = site_paths(conditions, self._loudest) if conditions.site else chain_paths(conditions, self.links)
+        """By sender and listener."""
         self._most_slip = 4e-6 * air.offset_ppm * samples + 2
         longest = max(paths.length for paths in self.paths.values())
         self._convolver = Convolver(samples, longest + math.ceil(_SHIFT_STEP + self._most_slip))
@@ -60,35 +60,6 @@ class RealMedium(Medium):
         self._still_response = lru_cache(_MOST_KEPT)(lambda pair, lag: self._response(pair, 0, lag * _LAG_STEP))
         self._radiated: dict[tuple[int, int, int], Block] = {}
         self._earlier: dict[int, tuple[int, Blocks]] = {}  # each receiver's last slot, with its blocks
-
-    def tune(self, tuning: Tuning) -> None:
-        for name in self.crystals.keys() & tuning.trims.keys():
-            self.crystals[name].trim(tuning.first_slot, tuning.trims[name])
-
-    def _pair(self, sender: str, listener: str) -> Hashable:
-        """The key of their paths. The link between two siblings is the same both ways."""
-        return frozenset((sender, listener))
-
-    def _all_paths(self) -> dict[Hashable, Paths]:
-        """The chain's own links first, so that leaks and echoes do not change which measured responses those take."""
-        links = [(receiver, sender) for receiver, senders in self.links.items() for sender in senders]
-        links.sort(key=lambda link: link[0] - link[1] not in (0, 1))
-        every_pair = (
-            frozenset((self.schedule.listener(receiver, slot), self.schedule.transmitter(sender, slot - late)))
-            for late in (0, 1)
-            for receiver, sender in links
-            for slot in (1, 2)
-        )
-        pairs = [pair for pair in dict.fromkeys(every_pair) if len(pair) == 2]
-        return {pair: self.draw_paths(pair, number) for number, pair in enumerate(pairs)}
-
-    def draw_paths(self, pair: frozenset[str], number: int) -> Paths:
-        seed, measured = self._conditions.seed, self._conditions.responses
-        draws = randomness.generator(seed, "paths", *sorted(pair))
-        if not measured:
-            return Paths(self._air, PROFILES[self._air.multipath], draws)
-        number += randomness.derive(seed, "first response")
-        return Paths(self._air, measured[number % len(measured)], draws)
 
     def _level(self, block: Block) -> float:
         """The gap does not count, so nobody can send louder because of it."""
@@ -102,7 +73,7 @@ class RealMedium(Medium):
             return
         for sent_in, sent in [(slot, blocks), *[(last_slot, last_blocks)] * (last_slot == slot - 1)]:
             for sender, gain, block in self._senders(receiver, sent_in, sent, slot - sent_in):
-                pair = self._pair(name := self.schedule.transmitter(sender, sent_in), listener)
+                pair = (name := self.schedule.transmitter(sender, sent_in)), listener
                 if not (paths := self.paths.get(pair)):
                     continue
                 lags = early - self.crystals[name].early(slot) + (paths.flight - (slot - sent_in) * samples)
@@ -123,7 +94,7 @@ class RealMedium(Medium):
                 del self._radiated[next(iter(self._radiated))]
         return self._radiated[key]
 
-    def _response(self, pair: Hashable, slots: float, lag: float) -> Block:
+    def _response(self, pair: tuple[str, str], slots: float, lag: float) -> Block:
         seconds = slots * self._conditions.slot_samples / self._air.sample_rate_hz
         return self._convolver.response(self.paths[pair].taps(seconds, lag))
 
@@ -159,3 +130,7 @@ class RealMedium(Medium):
         heard[: self._gap if self.schedule.listens(listener, slot) else None] = 0
         heard *= np.float32(self.receiver_gains[listener])
         return heard
+
+
+def medium_for(conditions: Conditions) -> Medium:
+    return RealMedium(conditions) if conditions.real_air else Medium(conditions)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from twinhop.air.medium import Conditions
+from twinhop.air.conditions import Conditions
 from twinhop.errors import RunError
 from twinhop.host import faults, outputs
 from twinhop.host.claims import Claim

@@ -7,21 +7,23 @@ from collections.abc import Iterator, Mapping
 
 from msgspec.structs import replace
 
+from twinhop.adaptation.controller import Controller
+from twinhop.adaptation.modes import noted
+from twinhop.engine.configuration import planner_config
+from twinhop.engine.planned_rates import PlannedRates
+from twinhop.engine.scenario import Scenario, events_of
 from twinhop.engine.traffic import Parcel, Traffic
 from twinhop.errors import RunError
+from twinhop.model import readings
+from twinhop.model.csi_report import REPORTING_PERIOD
 from twinhop.model.events import Script
-from twinhop.model.plan import Plan, first_free_origin
+from twinhop.model.plan import Plan, first_free_origin, schedule_of
 from twinhop.model.schedule import WINDOW
-from twinhop.modem.reports import ROUND_SLOTS
-from twinhop.planning.offers import noted
-from twinhop.planning.planned_rates import PlannedRates
-from twinhop.planning.timeline import Timeline
 from twinhop.results import hops, intervals
 from twinhop.results.latency import in_milliseconds, latency
 from twinhop.results.report import FORMAT, Report
 from twinhop.results.windows import SOUNDING, Restart, Windows
 from twinhop.settings import link_budget, values
-from twinhop.settings.scenario import Scenario, events_of
 from twinhop.theory.bounds import successive_bound
 from twinhop.version import VERSION
 
@@ -42,9 +44,9 @@ class Dispatcher:
         self.script = Script(events_of(scenario))
         self.is_steered = False
         """Whether an event has come during the run. Then another may, so the run waits out any outage."""
-        self.timeline, self._planned = Timeline(scenario, plan, self.script.works), PlannedRates()
+        self.controller, self._planned = Controller(planner_config(scenario), plan, self.script.works), PlannedRates()
         self.windows, self.restarts = Windows(plan.slot_samples), list[Restart]()
-        self._stages = plan.chain.stages
+        self._stages, self._transit = plan.chain.stages, schedule_of(plan).transit
         self.granted = self.arrived = self.messages = self.bytes_delivered = 0
         self.finished = False
         self.lost: list[int] = []
@@ -55,13 +57,13 @@ class Dispatcher:
         self._unsettled: deque[tuple[int, Parcel, bytes | None]] = deque()
         self._digest = hashlib.sha256()
         self._latencies = Counter[int]()
-        self.last_hop: dict[int, hops.Links] = {}
+        self.last_hop: dict[int, readings.Tallies] = {}
         self._sending = range(0)
         """The slots from the first message's leaving to the last one's, and the rest that it earns, if any."""
 
     @property
     def expected_messages(self) -> int | None:
-        return self._traffic.expected(self.timeline.latest.payload_bytes or None)
+        return self._traffic.expected(self.controller.latest.payload_bytes or None)
 
     @property
     def open_ended(self) -> bool:
@@ -80,11 +82,11 @@ class Dispatcher:
         """The slots that can be decided now, each with the source's payload, if it has one."""
         while not self.finished and self.granted < self.arrived + WINDOW and self.granted < through:
             slot = self.granted + 1
-            if not self.timeline.is_decided(slot, self._needed, self._awaits_events(slot)):
+            if not self.controller.is_decided(slot, self._needed, self._awaits_events(slot)):
                 return
             self._decided = slot
             # After a rest comes a free origin; fill it now, so that no slot is granted for nothing.
-            origin = self.timeline.next_origin(slot)
+            origin = self.controller.next_origin(slot)
             if origin is not None and origin not in self._in_flight and not self._fill(slot, origin):
                 return
             if origin is None and self._ends_while_sounding(slot):
@@ -94,7 +96,7 @@ class Dispatcher:
 
     def _fill(self, slot: int, origin: int) -> bool:
         """Put the next parcel, if any, at `origin`. False if there is no reason to grant `slot` yet."""
-        size = self.timeline.latest.payload_bytes
+        size = self.controller.latest.payload_bytes
         if self.granted - self.arrived >= 2 and self._traffic.worth_waiting(size):
             return False  # a half-empty slot takes as long as a full one, and the chain has work meanwhile
         self._settle(slot - WINDOW)
@@ -106,7 +108,7 @@ class Dispatcher:
                 self.finished = True
         if parcel is not None:
             self._in_flight[origin] = replace(parcel, first_sent=parcel.first_sent or origin)
-            self._needed = origin + self._stages
+            self._needed = origin + self._transit
         return slot <= self._needed or self._is_mending(slot)
 
     def _is_mending(self, slot: int) -> bool:
@@ -114,8 +116,8 @@ class Dispatcher:
 
         TCP sends ever less while it loses packets, and the reports that bring a new plan come only as slots pass.
         """
-        is_failing = slot <= self._last_failure + ROUND_SLOTS + WINDOW
-        can_recover = self.timeline.latest.air is not None or slot <= self.script.last_slot + self._stages
+        is_failing = slot <= self._last_failure + REPORTING_PERIOD + WINDOW
+        can_recover = self.controller.latest.air is not None or slot <= self.script.last_slot + self._transit
         return self._traffic.open_ended and is_failing and can_recover
 
     def _ends_while_sounding(self, slot: int) -> bool:
@@ -132,14 +134,14 @@ class Dispatcher:
         while self._unsettled and self._unsettled[0][0] <= through:
             self._traffic.settle(*self._unsettled.popleft()[1:])
 
-    def deliver(self, payload: bytes | None, reading: hops.Reading | None = None) -> None:
+    def deliver(self, payload: bytes | None, reading: readings.Reading | None = None) -> None:
         """Take the destination's outcome for the next slot, `arrived + 1`."""
         self.arrived += 1
-        plan, delivered, lost = self.timeline.at(self.arrived), self.bytes_delivered, len(self.lost)
-        hops.count(self.last_hop, self._stages + 1, self.arrived, reading)
-        if not payload and not plan.is_silent(self.arrived - self._stages):
+        plan, delivered, lost = self.controller.at(self.arrived), self.bytes_delivered, len(self.lost)
+        readings.count(self.last_hop, self._stages + 1, self.arrived, reading)
+        if not payload and not plan.is_silent(self.arrived - self._transit):
             self._last_failure = self.arrived
-        if (parcel := self._in_flight.pop(self.arrived - self._stages, None)) is not None:
+        if (parcel := self._in_flight.pop(self.arrived - self._transit, None)) is not None:
             self._count(plan, parcel, payload)
         scheme, baseline = (SOUNDING, None) if plan.is_sounding else (plan.scheme, plan.half_duplex_rate)
         self.windows.count(self.arrived, self.bytes_delivered - delivered, len(self.lost) - lost, scheme, baseline)
@@ -147,9 +149,9 @@ class Dispatcher:
             self._require_hope(plan)
 
     def _count(self, plan: Plan, parcel: Parcel, payload: bytes | None) -> None:
-        self.messages, origin = self.messages + 1, self.arrived - self._stages
+        self.messages, origin = self.messages + 1, self.arrived - self._transit
         self._sending = range(self._sending.start or origin, first_free_origin(plan, origin + 1))
-        self._planned.count(plan, self.timeline.pauses.pop(plan.first_slot, 0))
+        self._planned.count(plan, self.controller.pauses.pop(plan.first_slot, 0))
         payload = payload if payload and len(payload) == len(parcel.payload) else None
         self._unsettled.append((self.arrived, parcel, payload))
         if self._traffic.open_ended:  # it follows the wall clock anyway, so waiting would only add delay
@@ -165,7 +167,7 @@ class Dispatcher:
         self._lost_slots.append(self.arrived)
 
     def _require_hope(self, plan: Plan) -> None:
-        patience = PATIENCE + 4 * self._stages + len(self._scenario.jam) * (plan.design.reach + 1)
+        patience = PATIENCE + 4 * self._transit + len(self._scenario.jam) * (plan.design.reach + 1)
         is_hopeless = self.arrived - self._last_success > patience and not self._awaits_events(self.arrived)
         if self._traffic.must_arrive and is_hopeless:
             when = " after its events" if self.script.first_slot <= self.arrived else ""
@@ -184,10 +186,14 @@ class Dispatcher:
         return f"the run ended in slot {self.arrived}, before the event in slot {slot} ({what}){more}"
 
     def report(
-        self, tx_power: dict[str, float], relays: Mapping[int, hops.Links], seconds: float, failure: str | None = None
+        self,
+        tx_power: dict[str, float],
+        relays: Mapping[int, readings.Tallies],
+        seconds: float,
+        failure: str | None = None,
     ) -> Report:
         """`relays` holds the readings of each stage, which reach the channel rather than the orchestrator."""
-        scenario, first = self._scenario, self.timeline.first_carrying or self.timeline.latest
+        scenario, first = self._scenario, self.controller.first_carrying or self.controller.latest
         plan, rates = self._planned.last or first, self._planned.mean(first, self.arrived - first.first_origin + 1)
         design = noted(plan.design, before=f"the last of {self._planned.plans} plans" * (self._planned.plans > 1))
         if link_budget.is_given(vars(scenario)) and not (scenario.leakage or scenario.back_leakage):
@@ -248,5 +254,5 @@ class Dispatcher:
             restarts=list(self.restarts),
             windows=self.windows.all(),
             route=values.written(scenario.route),
-            reuse=scenario.schedule.reuse or None,
+            reuse=scenario.schedule.reuse,
         )

@@ -1,10 +1,10 @@
 """Running a scenario in the caller's own process, with the warnings and advice that the command gives."""
 
+from twinhop.engine.config_warnings import warn_of_settings
 from twinhop.engine.refusals import with_remedies
+from twinhop.engine.scenario import Scenario, require_scenario
 from twinhop.engine.simulation import simulate_quietly
 from twinhop.results.report import Report
-from twinhop.settings.scenario import Scenario, require_scenario
-from twinhop.settings.slips import warn_of_slips
 
 
 def simulate(scenario: Scenario) -> Report:
@@ -15,6 +15,6 @@ def simulate(scenario: Scenario) -> Report:
     >>> simulate(Scenario(stages=1, block=1024, messages=10)).messages_lost
     0
     """
-    warn_of_slips(require_scenario(scenario))
+    warn_of_settings(require_scenario(scenario))
     with with_remedies(scenario):
         return simulate_quietly(scenario)

@@ -14,6 +14,8 @@ from typing import Any, NoReturn
 
 from twinhop import schemes
 from twinhop.engine.bulletins import Bulletin
+from twinhop.engine.config_warnings import warn_of_settings
+from twinhop.engine.scenario import Scenario, require_scenario
 from twinhop.errors import BAD_INPUT, INTERRUPTED, InputError, RunError, UnknownKey
 from twinhop.host import children, typed_json
 from twinhop.host.tasks import race
@@ -25,9 +27,7 @@ from twinhop.net.remote import Remote, Result, TooOften, ask
 from twinhop.results.report import Report
 from twinhop.settings import values
 from twinhop.settings.events import read_change
-from twinhop.settings.scenario import Scenario, require_scenario
 from twinhop.settings.scenario_file import to_toml
-from twinhop.settings.slips import warn_of_slips
 from twinhop.settings.values import read_setting
 
 
@@ -163,7 +163,7 @@ def _scheme_path(scenario: Scenario) -> str:
 @asynccontextmanager
 async def _launch(scenario: Scenario, out: str | os.PathLike[str] | None, *flags: str) -> AsyncIterator[RunningChain]:
     path = _scheme_path(require_scenario(scenario))
-    warn_of_slips(scenario)
+    warn_of_settings(scenario)
     warn_without_fma()
     flags += ("--events", *([f"--out={os.fsdecode(out)}"] if out else []))
     with (

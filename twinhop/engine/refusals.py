@@ -6,12 +6,12 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from twinhop import schemes
+from twinhop.engine.configuration import planner_config
+from twinhop.engine.scenario import Scenario
 from twinhop.engine.simulation import first_design
 from twinhop.errors import InputError, NoRate, RunError, with_notes
-from twinhop.planning.offers import ideal_air_rate
 from twinhop.settings import real_air
-from twinhop.settings.scenario import Scenario
-from twinhop.settings.units import unit_slips
+from twinhop.settings.units import unit_warnings
 from twinhop.theory.bounds import successive_bound
 
 _SECONDS = 6  # after so long no further advice is tried
@@ -96,7 +96,7 @@ def _explained(scenario: Scenario, error: NoRate) -> str:
         sentences.append(f"The cause is {', and '.join(causes)}")
     if remedies:
         sentences.append(f"It runs with {', or with '.join(map(_typed, remedies))}")
-    return with_notes(". ".join(sentences), unit_slips(scenario.settings()).values())
+    return with_notes(". ".join(sentences), unit_warnings(scenario.settings()).values())
 
 
 @contextmanager
@@ -110,12 +110,12 @@ def with_remedies(scenario: Scenario) -> Iterator[None]:
 
 def refused_rates(scenario: Scenario, error: InputError) -> dict[str, float | None]:
     """Those fields of a report that a refused chain has too, so that a plot's lines go on across it."""
-    name = schemes.MIXED if scenario.scheme == schemes.AUTO else scenario.scheme
+    config = planner_config(scenario)
     found = {
         "delivered_rate": 0.0,
         "delivered_mbps": scenario.sample_rate_hz and 0.0,
         "upper_rate": successive_bound(scenario.chain),
-        "theory_rate": ideal_air_rate(name, scenario.chain, scenario.schedule.reuse),
+        "theory_rate": config.theory_rate(config.first_scheme),
         "limit_rate": error.limit_rate if isinstance(error, NoRate) else None,
     }
     baseline: Any = error

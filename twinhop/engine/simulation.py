@@ -5,73 +5,78 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 
-from twinhop.air.media import medium_for
-from twinhop.air.medium import Conditions
+from twinhop.adaptation.controller import Controller
+from twinhop.air.real import medium_for
 from twinhop.air.recording import Recorder
+from twinhop.engine.configuration import conditions_of, make_plan
 from twinhop.engine.dispatcher import Dispatcher
+from twinhop.engine.scenario import Scenario
 from twinhop.engine.traffic import RandomMessages, open_traffic
-from twinhop.engine.transceiver import Transceiver
 from twinhop.errors import InputError, RunError
 from twinhop.host import faults, interrupts
+from twinhop.model import readings
 from twinhop.model.plan import Plan
-from twinhop.model.samples import Block
 from twinhop.model.schedule import DESTINATION, SOURCE
 from twinhop.model.tuning import Tuning
-from twinhop.planning.planner import make_plan
-from twinhop.planning.timeline import Timeline
-from twinhop.results import hops
+from twinhop.radio.device import EmulatedDevice
+from twinhop.radio.transceiver import Transceiver
 from twinhop.results.report import Report
-from twinhop.settings.scenario import Scenario
 
 
 class Loop:
     """Every radio and the medium, stepped together. Each radio has its own instance of the scheme."""
 
     def __init__(self, scenario: Scenario, plan: Plan, token: str = "") -> None:
-        conditions = Conditions.of(scenario)
+        conditions = conditions_of(scenario)
         self.medium = medium_for(conditions)
         self._script = self.medium.script
-        self.radios = {name: Transceiver(plan, name) for name in self.medium.schedule.positions}
+        trims = {name: crystal.trim for name, crystal in self.medium.crystals.items()}
+        self.devices = {name: EmulatedDevice(trims.get(name)) for name in self.medium.schedule.positions}
+        self.radios = {name: Transceiver(plan, name, device) for name, device in self.devices.items()}
         self.recorder = Recorder(scenario.record, conditions, token, self.radios) if scenario.record else None
-        self.tallies: dict[int, hops.Links] = {}
+        self.tallies: dict[int, readings.Tallies] = {}
         """Of each stage. A reading counts when the block that follows from it goes on the air, as between processes."""
-        self._blocks: dict[int, Block | None] = dict.fromkeys(range(scenario.stages + 1))
 
     def step(self, slot: int, payload: bytes | None) -> bytes | None:
         """Play one slot, and return what the destination delivers in it."""
         medium, schedule, script = self.medium, self.medium.schedule, self._script
-        blocks = self._blocks | {0: self.radios[SOURCE].send(slot, payload)}
+        self.radios[SOURCE].send(slot, payload)
+        blocks = {k: self.devices[schedule.transmitter(k, slot)].take_sent(slot) for k in range(schedule.stages + 1)}
         for position, block in blocks.items():
             if not script.sends(name := schedule.transmitter(position, slot), slot):
                 continue
             medium.meter(name, medium.admit(name, slot, block))
-            hops.count(self.tallies, position, slot, self.radios[name].take_reading())
+            readings.count(self.tallies, position, slot, self.radios[name].take_reading())
             if self.recorder:
                 self.recorder.add(name, "tx", slot, block)
         for position in medium.links:
             name, heard = schedule.listener(position, slot), medium.hear(position, slot, blocks)
             if self.recorder and script.is_on(name, slot):
                 self.recorder.add(name, "rx", slot, heard)
-            if (works := script.works(name, slot)) and script.starts_afresh(name, slot):
+            if not script.works(name, slot):
+                continue
+            if script.starts_afresh(name, slot):
                 self.radios[name].restart()
+            self.devices[name].put_heard(slot, heard)
             if name != DESTINATION:
-                self._blocks[position] = self.radios[name].relay(slot, heard) if works else None
-        return self.radios[DESTINATION].receive(slot, heard)
+                self.radios[name].relay(slot)
+        return self.radios[DESTINATION].receive(slot)
 
-    def follow(self, timeline: Timeline, slot: int, payload: bytes | None) -> bytes | None:
+    def follow(self, controller: Controller, slot: int, payload: bytes | None) -> bytes | None:
         """As `step`, after handing out any new plan, and collecting the radios' reports afterwards."""
-        if not timeline.latest.air:
+        if not controller.latest.air:
             return self.step(slot, payload)
-        while timeline.news:
-            if isinstance(news := timeline.news.popleft(), Tuning):
-                self.medium.tune(news)
-            else:
-                for radio in self.radios.values():
+        while controller.news:
+            news = controller.news.popleft()
+            for radio in self.radios.values():
+                if isinstance(news, Tuning):
+                    radio.tune(news)
+                else:
                     radio.adopt(news)
         delivered = self.step(slot, payload)
         for name in (self.medium.schedule.listener(position, slot) for position in self.medium.links):
             if self._script.works(name, slot) and (report := self.radios[name].take_report(slot)):
-                timeline.hear(name, report)
+                controller.hear(name, report)
         return delivered
 
 
@@ -93,7 +98,7 @@ def run_in_process(
         if loop.recorder:
             loop.recorder.begin()
         for slot, payload in dispatcher.grants():
-            delivered = loop.follow(dispatcher.timeline, slot, payload)
+            delivered = loop.follow(dispatcher.controller, slot, payload)
             with interrupts.held():
                 ended = time.perf_counter()
                 dispatcher.deliver(delivered, loop.radios[DESTINATION].take_reading())
@@ -124,10 +129,10 @@ def first_design(scenario: Scenario) -> Plan:
     scenario = scenario.replace(record=None)
     dispatcher, loop = Dispatcher(scenario, plan, RandomMessages(1, 0)), Loop(scenario, plan)
     for slot, payload in dispatcher.grants():
-        if dispatcher.timeline.first_carrying:
+        if dispatcher.controller.first_carrying:
             break
-        dispatcher.deliver(loop.follow(dispatcher.timeline, slot, payload))
-    return dispatcher.timeline.latest
+        dispatcher.deliver(loop.follow(dispatcher.controller, slot, payload))
+    return dispatcher.controller.latest
 
 
 def simulate_quietly(scenario: Scenario) -> Report:

@@ -8,11 +8,11 @@ from pathlib import Path
 from msgspec import Struct
 from msgspec.structs import replace
 
+from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError, RunError
 from twinhop.host.faults import blame
 from twinhop.host.files import PendingFile
 from twinhop.kernels import randomness
-from twinhop.settings.scenario import Scenario
 
 
 class Parcel(Struct, frozen=True):

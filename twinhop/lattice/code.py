@@ -14,8 +14,8 @@ from twinhop.lattice.margins import doubtful_margin_db
 from twinhop.lattice.nested import Dither, NestedPair, coset_bits
 from twinhop.lattice.packing import Conversion, Numbering
 from twinhop.lattice.polar import ONE_PATH, Attempt, PolarLattice
+from twinhop.model.readings import Reading
 from twinhop.model.samples import Block, power
-from twinhop.results.hops import Reading
 
 
 class Family(Struct, frozen=True):

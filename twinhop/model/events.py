@@ -10,6 +10,8 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from twinhop.model.schedule import RELAY_DELAY
+
 MOST_EVENTS = 5000
 MOST_WHILE_RUNNING = 4000
 """A chain that has so many takes no more changes. The rest is room for relays that come back."""
@@ -125,14 +127,14 @@ class Script:
 
     def works(self, name: str, slot: int) -> bool:
         """Whether a radio that listens in this slot gets to answer. A relay must stay on until it has sent."""
-        return self.is_on(name, slot) and (name, slot + 1) not in self._offs
+        return self.is_on(name, slot) and (name, slot + RELAY_DELAY) not in self._offs
 
     def sends(self, name: str, slot: int) -> bool:
-        return self.works(name, slot - 1)
+        return self.works(name, slot - RELAY_DELAY)
 
     def starts_afresh(self, name: str, slot: int) -> bool:
         """Whether a radio that listens in this slot has forgotten all that it heard before."""
         is_relay = name.startswith("relay")
-        if (name, slot) in self._restarts or (is_relay and (name, slot - 1) in self._restarts):
+        if (name, slot) in self._restarts or (is_relay and (name, slot - RELAY_DELAY) in self._restarts):
             return True
         return (name, slot) in self._offs or not self.works(name, slot - 2)

@@ -8,10 +8,12 @@ from msgspec import Struct, structs
 from twinhop.host import typed_json
 from twinhop.model.air_plan import AirPlan
 from twinhop.model.chain import Chain
-from twinhop.model.schedule import Schedule
+from twinhop.model.schedule import PATH_A, Schedule, line, one_path, pairs
 
 CHECK_BYTES = 4
 MOST_RATE = 21  # bits for each sample of a block; just over what 60 dB can carry
+HALF_DUPLEX_RESTS = 2
+"""A design that rests in every second slot leaves one path without messages."""
 Details = TypeVar("Details")
 
 
@@ -103,9 +105,13 @@ class Plan(Struct, frozen=True):
     @property
     def sustained_rate(self) -> float:
         """The goodput of a long run without losses."""
-        if self.air and self.air.reuse:
-            return self.rate / self.air.reuse
-        return self.rate * (1 - 1 / self.design.rest_every) if self.design.rest_every else self.rate
+        rate = self.rate / schedule_of(self).slots_per_message
+        return rate * (1 - 1 / self._rest_every) if self._rest_every else rate
+
+    @property
+    def _rest_every(self) -> int:
+        """The rests that the schedule does not already have."""
+        return 0 if self.design.rest_every == HALF_DUPLEX_RESTS else self.design.rest_every
 
     def as_designed(self) -> "Plan":
         """The plan as the scheme sees it: for a chain with `margin_db` less SNR."""
@@ -117,12 +123,9 @@ class Plan(Struct, frozen=True):
 
     def is_silent(self, origin: int) -> bool:
         """Whether the source sends nothing in slot `origin`."""
-        if origin < self.first_origin or self.is_sounding:
+        if origin < self.first_origin or self.is_sounding or not schedule_of(self).carries(origin):
             return True
-        if self.air and self.air.reuse:
-            return not schedule_of(self).sends(0, origin)
-        shift = self.air.path if self.air else 0  # the b relays get the even origins
-        return self.design.rest_every > 0 and (origin + shift) % self.design.rest_every == 0
+        return self._rest_every > 0 and origin % self._rest_every == 0
 
     def starts_burst(self, origin: int) -> bool:
         """Whether every relay hears this origin with its sibling silent."""
@@ -130,7 +133,12 @@ class Plan(Struct, frozen=True):
 
 
 def schedule_of(plan: Plan) -> Schedule:
-    return Schedule(plan.chain.stages, plan.air.reuse if plan.air else 0)
+    stages, air = plan.chain.stages, plan.air
+    if air and air.reuse:
+        return line(stages, air.reuse)
+    if plan.design.rest_every == HALF_DUPLEX_RESTS:
+        return one_path(stages, air.path if air else PATH_A)
+    return pairs(stages)
 
 
 def first_free_origin(plan: Plan, slot: int) -> int:

@@ -23,21 +23,18 @@ def process_name(typed: str) -> str:
 class Shards:
     """The first shard also serves the source, and the last the destination.
 
-    >>> Shards(stages=5, count=2).positions
+    >>> from twinhop.model.schedule import pairs
+    >>> Shards(pairs(5), count=2).positions
     {'channel': range(0, 3), 'channel2': range(3, 7)}
     """
 
-    stages: int
+    schedule: Schedule
     count: int = 1
-    reuse: int = 0  # as in `Schedule`
-
-    @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.stages, self.reuse)
 
     @cached_property
     def positions(self) -> dict[str, range]:
-        borders = [0, *(1 + self.stages * number // self.count for number in range(1, self.count)), self.stages + 2]
+        stages = self.schedule.stages
+        borders = [0, *(1 + stages * number // self.count for number in range(1, self.count)), stages + 2]
         return {shard_name(index + 1): range(*borders[index : index + 2]) for index in range(self.count)}
 
     @cached_property

@@ -2,17 +2,11 @@
 
 from msgspec import Struct
 
-from twinhop import schemes
-from twinhop.air.medium import Conditions, Energies
+from twinhop.air.conditions import Conditions
+from twinhop.air.medium import Energies
 from twinhop.air.recording import descriptors_needed
-from twinhop.errors import InputError
-from twinhop.host import typed_json
 from twinhop.model.events import Event
-from twinhop.net import frames
-from twinhop.results.hops import Links
-from twinhop.settings.scenario import Scenario
-
-_ROOM_FOR_TOTALS = 1 << 16  # bytes, in a set-up
+from twinhop.model.readings import Tallies
 
 
 class Totals(Struct, frozen=True):
@@ -20,7 +14,7 @@ class Totals(Struct, frozen=True):
 
     slot: int = 0
     energies: Energies = {}
-    tallies: dict[int, Links] = {}  # of each stage's readings
+    tallies: dict[int, Tallies] = {}  # of each stage's readings
 
 
 class Setup(Struct, frozen=True):
@@ -33,23 +27,6 @@ class Setup(Struct, frozen=True):
     forgetful: tuple[str, ...] = ()  # the relays that may ignore a replayed job
     absent_after: float | None = None
     relays_remember: bool = False  # whether a relay's restart can change what it sends
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Setup":
-        """Raises InputError if it would not fit in a frame."""
-        remember = bool(scenario.real_air or schemes.own_names(scenario.scheme, scenario.relays))
-        record = str(scenario.record or "") or None
-        setup = cls(
-            Conditions.of(scenario),
-            record,
-            shards=scenario.channels,
-            absent_after=scenario.absent_after,
-            relays_remember=remember,
-        )
-        if len(typed_json.encode(setup)) > frames.MOST_BYTES - _ROOM_FOR_TOTALS:
-            room = "5,000 beside these events" if scenario.events else "15,000"
-            raise InputError(f"jam: {len(scenario.jam)} are too many for a run as processes; {room} always fit")
-        return setup
 
 
 class Grant(Struct, frozen=True):

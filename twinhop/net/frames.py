@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 from msgspec import Struct
 
+from twinhop.model.readings import Reading
 from twinhop.model.samples import Block
-from twinhop.results.hops import Reading
 
 PROTOCOL = 1
 MOST_BYTES = 1 << 20

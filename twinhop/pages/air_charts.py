@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twinhop.adaptation.controller import HopSample
 from twinhop.model.plan import Plan, schedule_of
-from twinhop.modem.responses import grid, squared
-from twinhop.modem.waveform import waveform
-from twinhop.planning.timeline import HopSample
+from twinhop.model.schedule import LinkKey
+from twinhop.model.vectors import squared
+from twinhop.phy.frequency_grid import COARSE, frequency_grid
+from twinhop.phy.resource_grid import resource_grid
 
 WIDTH, HEIGHT = 230, 90
-_GRID, _LOWEST_DB = 128, -20
+_LOWEST_DB = -20
 
 
 class Chart(NamedTuple):
@@ -29,7 +31,7 @@ def _chart(title: str, series: Series, x_ends: tuple[str, str], y_range: tuple[f
     low, high = float(np.floor(y_range[0])), float(max(np.ceil(y_range[1]), np.floor(y_range[0]) + 1))
     lines = []
     for label, (own, ys) in series.items():
-        if len(own) == 1:  # the mean over one round of reports
+        if len(own) == 1:  # the mean over one reporting period
             own, ys = (own[0], own[0] + 1), (ys[0], ys[0])
         across = np.interp(own, (min(xs), max(xs) + 1e-9), (0, WIDTH))
         points = [f"{x:.1f},{y:.1f}" for x, y in zip(across, np.interp(ys, (low, high), (HEIGHT, 0)), strict=True)]
@@ -40,16 +42,18 @@ def _chart(title: str, series: Series, x_ends: tuple[str, str], y_range: tuple[f
 def response_charts(plan: Plan, sample_rate_hz: float) -> list[Chart]:
     """One for each receiving position, all on one scale."""
     assert plan.air
-    shape, schedule = waveform(plan.block), schedule_of(plan)
-    edge_mhz = sample_rate_hz * shape.used.size / shape.size / 2e6
+    resources, schedule = resource_grid(plan.block), schedule_of(plan)
+    edge_mhz = sample_rate_hz * resources.used.size / resources.fft_size / 2e6
     hops: list[Series] = []
-    for receiver in range(1, plan.chain.stages + 2):
+    for receiver in schedule.receivers:
         hops.append({})
-        for parity in (receiver % 2, 1 - receiver % 2)[: 1 if schedule.reuse else 2]:
+        for parity in (LinkKey.on_path(path, receiver).parity for path in schedule.paths):
             hop, listener = plan.air.hops[parity][receiver - 1], schedule.listener(receiver, parity)
             for sender, link in ((receiver - 1, hop.previous), (receiver, hop.sibling)):
                 if link:
-                    decibels = 10 * np.log10(squared(grid(shape, _GRID).of(link)) + 10 ** (_LOWEST_DB / 10))
+                    decibels = 10 * np.log10(
+                        squared(frequency_grid(resources, COARSE).of(link)) + 10 ** (_LOWEST_DB / 10)
+                    )
                     hops[-1][f"{schedule.transmitter(sender, parity)} to {listener}"] = (
                         range(decibels.size),
                         list(decibels),

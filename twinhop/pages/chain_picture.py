@@ -4,9 +4,9 @@ import cmath
 import math
 from typing import NamedTuple
 
+from twinhop.engine.scenario import Scenario
 from twinhop.results.fields import ReportFields
-from twinhop.settings.scenario import Scenario
-from twinhop.site.route import radios_of
+from twinhop.settings.route import radios_of
 
 _STEP, _EDGE = 150, 46
 _HEIGHTS = {"a": 62, "b": 142}
@@ -68,7 +68,7 @@ def chain_picture(report: ReportFields, scenario: Scenario) -> ChainPicture:
     radios = {
         name: (
             _EDGE + _STEP * position,
-            _HEIGHTS[name[-1]] if name.startswith("relay") and not schedule.reuse else middle,
+            _HEIGHTS[name[-1]] if schedule.has_sibling(position) else middle,
         )
         for name, position in schedule.positions.items()
     }
@@ -80,4 +80,4 @@ def chain_picture(report: ReportFields, scenario: Scenario) -> ChainPicture:
     stages = [Stage(_EDGE + _STEP * k, _kind(report, k), _amplitude(gamma)) for k, gamma in enumerate(chain.gammas, 1)]
     hops = [_hop(report, receiver, snr) for receiver, snr in enumerate(chain.hop_snrs(), 1)]
     places, width = radios_of(scenario.route) if scenario.route else {}, 2 * _EDGE + _STEP * (report.stages + 1)
-    return ChainPicture(width, radios, links, stages, hops, places, not schedule.reuse)
+    return ChainPicture(width, radios, links, stages, hops, places, schedule.has_siblings)

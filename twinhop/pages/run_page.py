@@ -3,15 +3,15 @@
 import math
 from collections import Counter
 
+from twinhop.adaptation.controller import Controller
+from twinhop.engine.scenario import Scenario, events_of
 from twinhop.model.events import Script
 from twinhop.model.plan import Plan
 from twinhop.pages import air_charts, fill
 from twinhop.pages.chain_picture import chain_picture
 from twinhop.pages.rate_chart import rate_chart
-from twinhop.planning.timeline import Timeline
 from twinhop.results import summary
 from twinhop.results.report import Report
-from twinhop.settings.scenario import Scenario, events_of
 from twinhop.settings.scenario_file import to_toml
 
 _SLOTS_SHOWN, _BARS = 14, 100
@@ -24,11 +24,12 @@ def _cell(scenario: Scenario, script: Script, plan: Plan, name: str, slot: int) 
         return "", "off"
     if schedule.listens(name, slot) and schedule.sends(position - 1, slot):
         return ("jam", "jam") if (name, slot) in scenario.jams else ("rx", "rx")
-    return ("", "·") if plan.is_silent(slot - position) else ("tx", f"tx {slot - position}")
+    origin = schedule.origin_sent(position, slot)
+    return ("", "·") if plan.is_silent(origin) else ("tx", f"tx {origin}")
 
 
-def render(report: Report, scenario: Scenario, timeline: Timeline) -> str:
-    plan = timeline.first_carrying or timeline.latest
+def render(report: Report, scenario: Scenario, controller: Controller) -> str:
+    plan = controller.first_carrying or controller.latest
     schedule, air, script = scenario.schedule, scenario.real_air, Script(events_of(scenario))
     slots = range(plan.first_origin, report.slots + 1)[:_SLOTS_SHOWN]
     span = max(1, math.ceil(report.slots / _BARS))
@@ -41,10 +42,10 @@ def render(report: Report, scenario: Scenario, timeline: Timeline) -> str:
         rates=summary.rates(report),
         in_mbps=summary.in_mbps,
         receivers=[summary.receiver_name(report, receiver) for receiver in range(1, report.stages + 2)],
-        responses=air_charts.response_charts(timeline.latest, air.sample_rate_hz)
-        if air and not timeline.latest.is_sounding
+        responses=air_charts.response_charts(controller.latest, air.sample_rate_hz)
+        if air and not controller.latest.is_sounding
         else [],
-        history=air_charts.history_charts(timeline.history),
+        history=air_charts.history_charts(controller.history),
         chain=chain_picture(report, scenario),
         over_time=rate_chart(report),
         slots=slots,

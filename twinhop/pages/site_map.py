@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twinhop.air.site import Site
 from twinhop.results.site_fields import SiteFields, SiteHop
-from twinhop.site.site import Site
 
 _WIDTH, _MOST_HEIGHT, _EDGE = 900, 640, 60
 _LETTER, _LINE, _LONGEST_LABEL = 7, 14, 16

@@ -8,7 +8,7 @@ from twinhop.results import site_summary
 from twinhop.results.site_fields import SiteFields
 from twinhop.results.summary import route_in_words
 from twinhop.settings.scenario_file import to_toml
-from twinhop.site.hearing import Hearing
+from twinhop.site.sinr_model import SinrModel
 
 SHADES = ("#f3f6f9", "#dcebf5", "#b5d5ea", "#83b9dc", "#3f8fc4", "#0b62a0", "#083d66")
 _DB_A_SHADE = 10
@@ -23,8 +23,8 @@ def _cell(snr: float) -> tuple[int, int] | None:
     return snr_db, min(max(snr_db // _DB_A_SHADE + 1, 0), len(SHADES) - 1)
 
 
-def render(plan: SiteFields, hearing: Hearing) -> str:
-    site = hearing.site
+def render(plan: SiteFields, model: SinrModel) -> str:
+    site = model.site
     return fill(
         "site",
         title=f"The best routes {site_summary.title(plan)}",
@@ -35,7 +35,7 @@ def render(plan: SiteFields, hearing: Hearing) -> str:
         limit_in_words=site_summary.limit_in_words,
         map=site_map(plan, site),
         names=site.names.shown,
-        cells=[[_cell(snr) for snr in row] for row in hearing.snrs.tolist()],
+        cells=[[_cell(snr) for snr in row] for row in model.snrs.tolist()],
         used={(hop["sender"], hop["listener"]) for hop in plan.hops},
         has_figures=len(site.names) <= _MOST_WITH_FIGURES,
         has_beams=bool(site.beamwidth_deg),

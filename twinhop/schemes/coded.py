@@ -4,8 +4,9 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 from twinhop.model.chain import Chain
-from twinhop.model.plan import Goal
+from twinhop.model.plan import Goal, Plan
 from twinhop.schemes.base import Scheme
+from twinhop.schemes.side_channel import FlatSideChannel, SideChannel
 from twinhop.schemes.words import Words
 from twinhop.theory.equations import Equation, norm
 
@@ -17,6 +18,10 @@ average, so these schemes use the list decoder at either effort."""
 class CodedScheme(Scheme):
     words: Words
     kinds: tuple[str, ...] | None = None
+
+    def __init__(self, plan: Plan, side_channel: SideChannel | None = None) -> None:
+        super().__init__(plan)
+        self.side_channel = side_channel or FlatSideChannel(plan.chain)
 
     @classmethod
     @abstractmethod

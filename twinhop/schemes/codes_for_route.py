@@ -19,6 +19,7 @@ from twinhop.schemes.stages import stage_of
 from twinhop.schemes.stages.base import StagePlan
 from twinhop.theory.equations import norm
 from twinhop.theory.mixing import Route
+from twinhop.theory.rules import log_error_before
 
 MostSnr = Callable[[float], float]
 """From the rate of a quantising stage's bins to the highest SNR at which that stage is to be reached."""
@@ -53,6 +54,12 @@ def _segments(kinds: tuple[str, ...]) -> Iterator[range]:
             end = start
 
 
+def _rate_before_quantiser(snr: float, distortion: float) -> float:
+    """The destination's own hop is the case of no distortion."""
+    onward = math.log(distortion) if distortion else -math.inf
+    return -float(log_error_before(-math.log1p(snr), onward, quantises=True)) / math.log(2)
+
+
 class _Fitter:
     def __init__(self, chains: Sequence[Chain], goal: Goal, route: Route) -> None:
         self._chains, self._goal, self._kinds = chains, goal, route.kinds
@@ -71,7 +78,7 @@ class _Fitter:
     def _hops(self, segment: range, period: int, distortion: float) -> Hops:
         """The searches on the segment's code: its relays', and last the destination's."""
         limits = [(k, found.rate) for k in segment[1:] for plan in self._plans(k, period) for found in plan.equations]
-        limits += [(segment.stop, -math.log2(1 / (1 + snr) + distortion)) for snr in self._snrs(segment.stop)]
+        limits += [(segment.stop, _rate_before_quantiser(snr, distortion)) for snr in self._snrs(segment.stop)]
         return tuple(Hop(limit, self._costs[receiver - 1]) for receiver, limit in limits)
 
     def ideal_rate(self) -> float:

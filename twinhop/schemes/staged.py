@@ -10,12 +10,13 @@ from itertools import groupby
 from msgspec import structs
 
 from twinhop.errors import InputError
-from twinhop.model.air_plan import LATER_STAGES
 from twinhop.model.chain import Chain
 from twinhop.model.plan import CHECK_BYTES, Design, Goal, Plan
 from twinhop.model.samples import Block
+from twinhop.model.schedule import LATER_STAGES
 from twinhop.schemes.coded import REST_EVERY, CodedScheme
 from twinhop.schemes.codes_for_route import Details, codes_for_route, costs
+from twinhop.schemes.side_channel import SideChannel
 from twinhop.schemes.stages import STAGES, stage_of
 from twinhop.schemes.stages.base import Fitted, RelayStage, Undo
 from twinhop.schemes.words import Words
@@ -36,10 +37,10 @@ def _sustained_bytes(design: Design) -> float:
 
 
 class StagedScheme(CodedScheme):
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(plan)
+    def __init__(self, plan: Plan, side_channel: SideChannel | None = None) -> None:
+        super().__init__(plan, side_channel)
         details = plan.details(Details)
-        self.words = Words(plan, details.codes, details.amplitudes, details.chains)
+        self.words = Words(plan, details.codes, details.amplitudes, self.side_channel, details.chains)
         self.kinds = tuple(plans[0].kind for plans in details.stages)
         if unlisted := set(self.kinds) - {*STAGES, *(plan.relays or ())}:  # a radio has vetted only `relays`
             raise InputError(f"the plan's design has a stage {min(unlisted)[:80]!r} that its relays do not list")
@@ -108,9 +109,10 @@ class StagedScheme(CodedScheme):
 
     def _keep(self, stage: int, origin: int, point: Block) -> Block:
         """At the destination: the block that this stage sent, until no earlier stage can have heard it."""
-        sent = self.words.sent
-        sent[stage, origin + stage] = self._transmit(stage, origin, point)
-        for key in [(sender, slot) for sender, slot in sent if slot < origin + sender - LATER_STAGES - 1]:
+        sent, schedule = self.words.sent, self.words.schedule
+        sent[stage, schedule.sent_in(stage, origin)] = self._transmit(stage, origin, point)
+        oldest = origin - LATER_STAGES - 1
+        for key in [key for key in sent if schedule.origin_sent(*key) < oldest]:
             del sent[key]
         return point
 

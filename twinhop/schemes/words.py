@@ -1,7 +1,7 @@
 """Dithered lattice words, sent and decoded one hop at a time."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 
 from twinhop.kernels import blocks
 from twinhop.kernels.randomness import Stream
@@ -9,31 +9,27 @@ from twinhop.lattice.code import Code, LatticeCode, build
 from twinhop.lattice.nested import Dither
 from twinhop.model.air_plan import cancelled_stages
 from twinhop.model.chain import Chain
-from twinhop.model.plan import Plan
-from twinhop.model.samples import Block, times
-from twinhop.results.hops import Reading
+from twinhop.model.plan import Plan, schedule_of
+from twinhop.model.readings import Reading
+from twinhop.model.samples import Block
+from twinhop.schemes.side_channel import SideChannel
 from twinhop.theory.equations import Equation, equation, norm
-
-AsHeard = Callable[[int, int, Mapping[int, Block], bytes], Block]
-"""From a stage, a slot, the blocks of its sibling and of later stages, and what the relay passed on."""
-
-
-def slot_of(receiver: int, origin: int) -> int:
-    """In which the receiver hears that origin's word."""
-    return origin + receiver - 1
 
 
 class Words:
     """Transmitter k (0 is the source) sends words of `codes[k]` at `amplitudes[k]` times the limit."""
 
     def __init__(
-        self, plan: Plan, codes: Sequence[Code], amplitudes: Sequence[complex], chains: Sequence[Chain] = ()
+        self,
+        plan: Plan,
+        codes: Sequence[Code],
+        amplitudes: Sequence[complex],
+        side_channel: SideChannel,
+        chains: Sequence[Chain] = (),
     ) -> None:
         """On real air, even and odd slots may each have one of `chains`."""
         self._chains = chains or [plan.chain]
-        self.as_heard: AsHeard = self._flat_sibling
-        self.to_pass_on: Callable[[], bytes] = bytes
-        """On real air the modem replaces these two."""
+        self.side_channel, self.schedule = side_channel, schedule_of(plan)
         self.noises: dict[int, tuple[float, bool]] = {}
         """For each hop decoded lately: its noise over the design's, and whether the codeword was suspect."""
         self.cancelled = cancelled_stages(plan.air)
@@ -53,12 +49,9 @@ class Words:
             self._built[position] = build(self.codes[position])
         return self._built[position]
 
-    def _flat_sibling(self, stage: int, slot: int, blocks: Mapping[int, Block], passed: bytes) -> Block:
-        return times(blocks[stage], self.plan.chain.gammas[stage - 1])
-
     def alone(self, receiver: int, origin: int) -> Equation:
         """The estimate of the previous stage's word when no sibling is heard."""
-        if (key := (receiver, slot_of(receiver, origin) % len(self._chains))) not in self._alone:
+        if (key := (receiver, self.schedule.heard_in(receiver, origin) % len(self._chains))) not in self._alone:
             self._alone[key] = equation((self._chains[key[1]].heard(receiver, self._amplitudes)[0], 0), (1, 0))
         return self._alone[key]
 

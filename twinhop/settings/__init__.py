@@ -1,1 +1,1 @@
-"""What the user asks for: scenarios, their files, and single values as people type them."""
+"""Parsing and checking what the user asks for: scenario files, and single values as people type them."""

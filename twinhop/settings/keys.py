@@ -11,12 +11,12 @@ from twinhop.model.chain import MOST_SNR_DB
 from twinhop.model.plan import MOST_RATE
 from twinhop.model.schedule import MOST_REUSE
 from twinhop.schemes.stages import STAGES
-from twinhop.settings import names, site, values
+from twinhop.settings import migrations, names, scenario_file, site, values
 from twinhop.settings import real_air as air_settings
+from twinhop.settings import route as routes
 from twinhop.settings.events import EXAMPLE, read_events
 from twinhop.settings.links import DEFAULT_STAGES
-from twinhop.site import route as routes
-from twinhop.site.path_loss import MODELS
+from twinhop.settings.site import PATH_LOSS_MODELS as MODELS
 
 MOST_STAGES = 128
 MOST_GAMMA = 100
@@ -226,3 +226,19 @@ class Keys:
     pace: float | None = _setting(None, values.real(0.1, 1e6), "N", "play at most N slots a second")
     channels: int = _setting(1, values.whole(1, MOST_STAGES), "N", "share the channel emulation among N processes")
     record: Path | None = _setting(None, values.path, "DIR", "keep SigMF recordings of every radio here")
+
+
+SETTINGS = {field.name: field for field in dataclasses.fields(Keys)}
+
+COMMAND_KEYS: dict[str, values.Reader[Any]] = {
+    "in_process": values.flag,
+    "json": values.flag,
+    "out": values.path,
+}
+"""Keys that steer the command and leave the result alone."""
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """All that a scenario file holds: settings, command keys and the sweep's lists."""
+    readers = {key: field.metadata["read"] for key, field in SETTINGS.items()} | COMMAND_KEYS
+    return migrations.migrated(scenario_file.read(path, readers), path)

@@ -1,24 +1,13 @@
-"""The settings of real air, and the limits of what is emulated."""
+"""The settings of real air."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
 
-from twinhop.errors import InputError
-from twinhop.model import frame
 from twinhop.settings import response_arrays, values
-from twinhop.settings.profiles import PROFILES
-from twinhop.settings.response_file import Responses, parse_responses, read_responses
-from twinhop.settings.response_trim import MOST_PATHS, count_paths, fitted
 
-LIGHT_KMH = 299_792_458 * 3.6
-_SHORT_RESPONSE = frame.LONGEST_ECHO  # in one that is no longer, nothing is taken for a sounder's noise
-_MOST_DELAY_US, _MOST_DELAY = 20, 8192  # and in samples
-_MOST_TURNS_A_SLOT = 16  # of a path's phase by Doppler; the time to emulate a slot grows with it
-_MOST_OFFSET = 0.005  # of the sample rate; beyond it, a signal leaves the band that the radios' filters pass
-_MOST_SLOT_SAMPLES = 128_000  # a slot must fit in one frame
+PROFILE_NAMES = ("none", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
 
 
 class RealAir(Struct, frozen=True):
@@ -46,7 +35,7 @@ ONLY_REAL = [*(name for name in DEFAULTS if name != "sample_rate_hz"), "speed_km
 
 
 def is_profile(value: Any) -> bool:
-    return isinstance(value, str) and value.strip().lower().replace("_", "-") in PROFILES
+    return isinstance(value, str) and value.strip().lower().replace("_", "-") in PROFILE_NAMES
 
 
 def is_table(value: Any) -> bool:
@@ -65,68 +54,9 @@ def read_multipath(value: Any) -> str:
     if is_table(value):
         return response_arrays.as_text(value)
     if not (path := values.path(value)).suffix and not path.exists():
-        raise ValueError(f"expected {', '.join(PROFILES)}, or a file of responses")
+        raise ValueError(f"expected {', '.join(PROFILE_NAMES)}, or a file of responses")
     return str(path)
 
 
 def responses_name(multipath: str) -> str:
     return "multipath" if is_table(multipath) else multipath
-
-
-def measured_responses(air: RealAir) -> Responses:
-    """Empty for a profile."""
-    if air.multipath in PROFILES:
-        return Responses(())
-    name = responses_name(air.multipath)
-    if is_table(air.multipath):
-        responses = parse_responses(Path(name), air.multipath.encode(), air.sample_rate_hz)
-    else:
-        responses = read_responses(Path(name), air.sample_rate_hz)
-    responses = fitted(responses, 1e9 * _SHORT_RESPONSE / air.sample_rate_hz - 1000 * air.timing_us)
-    if (paths := count_paths(responses.found)) > MOST_PATHS:
-        raise InputError(f"{name} has {paths} paths; at most {MOST_PATHS} are possible")
-    check_delay(air, max(max(each.delays_ns) for each in responses.found), "the table's last path")
-    _check_doppler(air, responses.found[0].fades)
-    return responses
-
-
-def check_delay(air: RealAir, last_path_ns: float, what: str) -> None:
-    sample_us = 1e6 / air.sample_rate_hz
-    most_us = min(max(_MOST_DELAY_US, _SHORT_RESPONSE * sample_us), _MOST_DELAY * sample_us)
-    if air.timing_us + last_path_ns / 1000 > most_us:
-        raise InputError(
-            f"the delays are too long to emulate: timing_us = {air.timing_us:g} and {what} at "
-            f"{last_path_ns / 1000:.3g} microseconds, where {most_us:.3g} fit at this sample rate"
-        )
-
-
-def _check_doppler(air: RealAir, fades: bool) -> None:
-    if air.doppler_hz and not fades:
-        raise InputError(
-            "doppler_hz and speed_kmh move the scattered paths of a TDL profile or a power-delay profile, "
-            "and this multipath has none"
-        )
-
-
-def check(air: RealAir, block: int) -> None:
-    if block < frame.SHORTEST_BLOCK:
-        raise InputError(
-            f"block = {block} is too short for the modem: its prefix and pilots need {frame.SHORTEST_BLOCK} or more"
-        )
-    if (slot_samples := frame.slot_samples(block, air.gap_samples)) > _MOST_SLOT_SAMPLES:
-        raise InputError(
-            f"turnaround_us = {air.turnaround_us:g} makes a slot of {slot_samples} samples at this sample rate; "
-            f"at most {_MOST_SLOT_SAMPLES} are possible"
-        )
-    if profile := PROFILES.get(air.multipath):
-        check_delay(air, air.delay_spread_ns * max(profile.delays, default=0), f"the last path of {air.multipath}")
-        _check_doppler(air, bool(profile.delays))
-    if air.doppler_hz > (most := _MOST_TURNS_A_SLOT * air.sample_rate_hz / slot_samples):
-        raise InputError(
-            f"doppler_hz = {air.doppler_hz:g} is too fast to emulate; {most:.3g} is the most at this block"
-        )
-    if air.offset_ppm > (most := 1e6 * _MOST_OFFSET * air.sample_rate_hz / air.carrier_hz):
-        raise InputError(
-            f"offset_ppm = {air.offset_ppm:g} moves the signal out of the radios' band: {most:.3g} is the most "
-            f"with carrier_hz = {air.carrier_hz:g} and sample_rate_hz = {air.sample_rate_hz:g}"
-        )

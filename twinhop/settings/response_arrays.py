@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from twinhop.settings.response_trim import MOST_PATHS
-
+MOST_PATHS = 6000  # of all responses together; they must fit in one frame to the channel
 _MOST_CHARACTERS = 800_000  # a scenario file must hold them
 _WANTED = "expected complex taps, a row of them for each response, or named columns such as delay_ns and power_db"
 

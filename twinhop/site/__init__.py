@@ -1,1 +1,1 @@
-"""A site: named places, the links between them, and the routes that they allow."""
+"""The route search across a site: rates by formula, for pairs, half duplex and true full duplex."""

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from twinhop.air.site import Array, Routes
 from twinhop.model.air_plan import MOST_STAGES_ON_REAL_AIR
-from twinhop.site.site import Array, Routes
-from twinhop.site.ways import Outcome, Way
+from twinhop.site.duplex_modes import DuplexMode, Outcome
 
 _CHOICES = {1: 24, 2: 10}  # for each lane's next relay, by the number of lanes
 _FIRST_CHOICES = 40
@@ -29,11 +29,11 @@ _ROUGHNESS = 0.8  # a route may be so much worse by the rough model, and yet the
 _VALUES_AT_ONCE = 2_000_000
 
 
-def _outcome(way: Way, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
+def _outcome(mode: DuplexMode, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
     """In batches, so that the memory is bounded."""
-    size = max(1, _VALUES_AT_ONCE // (routes.shape[1] ** 2 * max(way.hearing.points, 4) + 512))
+    size = max(1, _VALUES_AT_ONCE // (routes.shape[1] ** 2 * max(mode.model.points, 4) + 512))
     batches = (slice(first, first + size) for first in range(0, len(routes), size))
-    found = [way.outcome(routes[some], None if onward is None else onward[some], hops) for some in batches]
+    found = [mode.outcome(routes[some], None if onward is None else onward[some], hops) for some in batches]
     return Outcome(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -48,11 +48,11 @@ def _are_distinct(routes: Routes) -> NDArray[np.bool_]:
 
 
 class _Search:
-    def __init__(self, way: Way, source: int, destination: int) -> None:
-        self._way, self._rough = way, copy.copy(way)
-        self._rough.hearing = way.hearing.rough()
-        self._ends = np.array([[[source] * way.lanes, [destination] * way.lanes]])
-        self._lone = self._rough.hearing.lone_errors()
+    def __init__(self, mode: DuplexMode, source: int, destination: int) -> None:
+        self._mode, self._rough = mode, copy.copy(mode)
+        self._rough.model = mode.model.rough()
+        self._ends = np.array([[[source] * mode.lanes, [destination] * mode.lanes]])
+        self._lone = self._rough.model.lone_errors()
         self._relays = np.setdiff1d(np.arange(len(self._lone)), [source, destination])
         self._onward = [self._lone[:, destination]]
         """For each number of further relays, and each place: the least error of the worst hop to the destination."""
@@ -98,9 +98,9 @@ class _Search:
             found.append(swapped.reshape(-1, *route.shape))
         return np.concatenate([route[None], *found])
 
-    def _improved(self, way: Way, route: Routes) -> Routes:
+    def _improved(self, mode: DuplexMode, route: Routes) -> Routes:
         for _ in range(_MOST_STEPS):
-            merits = _merits(_outcome(way, nearby := self._neighbours(route)))
+            merits = _merits(_outcome(mode, nearby := self._neighbours(route)))
             if merits.max() < merits[0] + _LEAST_STEP:
                 break
             route = nearby[merits.argmax()]
@@ -108,7 +108,7 @@ class _Search:
 
     def _candidates(self) -> Iterator[tuple[float, Routes]]:
         """For each number of stages that is worth trying: the best rate by the rough model, and the best routes."""
-        source, lanes = self._ends[0, 0, 0], self._way.lanes
+        source, lanes = self._ends[0, 0, 0], self._mode.lanes
         best, idle = -math.inf, 0
         for stages in range(lanes - 1, min(MOST_STAGES_ON_REAL_AIR, self._relays.size // lanes) + 1):
             if self._rough.most(self._onward_from(stages)[source], stages + 1) <= max(0, _ROUGHNESS * best):
@@ -125,13 +125,13 @@ class _Search:
         candidates, found = list(self._candidates()), list[tuple[float, Routes]]()
         least = max((rate for rate, _ in candidates), default=0) * _ROUGHNESS - 0.2
         for routes in (routes for rate, routes in candidates if rate >= least):
-            rates = _outcome(self._way, routes).rates
-            routes = np.array([routes[rates.argmax()], self._improved(self._way, routes[rates.argmax()])])
-            found += zip(_outcome(self._way, routes).rates.tolist(), routes, strict=True)
+            rates = _outcome(self._mode, routes).rates
+            routes = np.array([routes[rates.argmax()], self._improved(self._mode, routes[rates.argmax()])])
+            found += zip(_outcome(self._mode, routes).rates.tolist(), routes, strict=True)
         rate, route = max(found, key=lambda each: round(each[0], 4), default=(0, None))
         return route[None] if route is not None and rate > 0 else None
 
 
-def best_route(way: Way, source: int, destination: int) -> Routes | None:
+def best_route(mode: DuplexMode, source: int, destination: int) -> Routes | None:
     """As a batch of one; None if no route carries anything. Of equal ones, the shortest."""
-    return _Search(way, source, destination).best()
+    return _Search(mode, source, destination).best()

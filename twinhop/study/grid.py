@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from twinhop import schemes
+from twinhop.engine.config_warnings import warn_of_settings
+from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError
 from twinhop.kernels import randomness
 from twinhop.schemes.stages import stage_of
 from twinhop.settings import values
-from twinhop.settings.keys import MOST_GAMMA
+from twinhop.settings.keys import MOST_GAMMA, SETTINGS
 from twinhop.settings.overrides import overridden
 from twinhop.settings.ranges import MOST_POINTS, read_values
 from twinhop.settings.real_air import is_table
-from twinhop.settings.scenario import SETTINGS, Scenario
 from twinhop.settings.scenario_file import unknown_key
-from twinhop.settings.slips import warn_of_slips
 from twinhop.settings.values import read_setting
 
 NOT_IN_SWEEPS = ("send", "receive", "record")
@@ -92,7 +92,7 @@ def make_grid(base: dict[str, Any], lists: dict[str, Any]) -> Grid:
     for kind in base.get("relays", ()):
         stage_of(kind)
     grid = Grid(base, {key: axes[key] for key in AXES if key in axes}, span)
-    warn_of_slips(_first_valid(grid.points), {key: grid.axes[key] for key in grid.varied})
+    warn_of_settings(_first_valid(grid.points), {key: grid.axes[key] for key in grid.varied})
     return grid
 
 

@@ -16,13 +16,13 @@ from typing import Any
 import cloudpickle
 
 from twinhop import schemes
+from twinhop.air import link_file, place_file, response_file
 from twinhop.errors import InputError
 from twinhop.host.text import read_bytes
-from twinhop.settings import site
-from twinhop.settings.response_file import MOST_BYTES
 from twinhop.settings.site import files_of
 from twinhop.study import own_code
 
+_MOST_BYTES = max(reader.MOST_BYTES for reader in (link_file, place_file, response_file))
 Point = dict[str, Any]
 _ONE_AT_A_TIME = threading.RLock()  # the threads of a Dask worker share its modules and its standard output
 
@@ -85,7 +85,7 @@ class Inputs:
 
     def _read_file(self, name: str) -> bytes:
         with suppress(InputError):
-            self._files[name] = read_bytes(Path(name), max(MOST_BYTES, *site.FILES.values()))
+            self._files[name] = read_bytes(Path(name), _MOST_BYTES)
         return self._files.get(name, b"")
 
     def lacks_file(self, point: Point) -> bool:

@@ -9,10 +9,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError
 from twinhop.host import outputs
 from twinhop.host.claims import Claim
-from twinhop.settings.scenario import Scenario
 from twinhop.study.inputs import Inputs
 from twinhop.version import VERSION
 

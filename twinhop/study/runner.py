@@ -15,12 +15,12 @@ import cloudpickle
 from tqdm import tqdm
 
 from twinhop.engine.refusals import refused_rates
+from twinhop.engine.scenario import Scenario
 from twinhop.engine.simulation import simulate_quietly
 from twinhop.errors import InputError, RunError, SchemeError
 from twinhop.host import faults
 from twinhop.results.report import FORMAT
 from twinhop.settings import values
-from twinhop.settings.scenario import Scenario
 from twinhop.settings.site import files_of
 from twinhop.settings.values import read_setting
 from twinhop.study import cluster

@@ -9,6 +9,10 @@ import msgspec
 import numpy as np
 
 from twinhop import schemes
+from twinhop.air.site import Routes, named, numbered
+from twinhop.air.site_loading import load_site
+from twinhop.engine.on_site import OnSite
+from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError
 from twinhop.host import typed_json
 from twinhop.model import frame
@@ -16,19 +20,17 @@ from twinhop.results import site_summary
 from twinhop.results.site_fields import FORMAT, SiteFields, SiteHop, Stops
 from twinhop.settings import real_air, values
 from twinhop.settings import site as site_settings
+from twinhop.settings.keys import SETTINGS
 from twinhop.settings.overrides import overridden
-from twinhop.settings.scenario import SETTINGS, Scenario
+from twinhop.settings.route import is_paired, read_name, read_route
 from twinhop.settings.scenario_file import unknown_key
-from twinhop.settings.site_air import on_site
-from twinhop.settings.units import unit_slips
+from twinhop.settings.units import unit_warnings
 from twinhop.settings.values import read_setting
 from twinhop.site import causes
 from twinhop.site.best_half_duplex import best_half_duplex
-from twinhop.site.hearing import Hearing
-from twinhop.site.route import is_paired, named, numbered, read_name, read_route
+from twinhop.site.duplex_modes import FullDuplex, ListedMode, Ordinary, Pairs
 from twinhop.site.search import best_route
-from twinhop.site.site import Routes
-from twinhop.site.ways import FullDuplex, NamedWay, Ordinary, Pairs
+from twinhop.site.sinr_model import Radios, SinrModel
 from twinhop.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -100,16 +102,16 @@ class SitePlanner:
         radios = Scenario(air="real").replace(**{key: value for key, value in settings.items() if key not in left_out})
         if not (air := radios.real_air):
             raise InputError("a site runs on real air, so it cannot go with air = ideal")
-        site = site_settings.load_site(settings, air)
+        site = load_site(settings, air)
         self._settings, self._air = vars(radios) | settings, air
-        self.hearing = Hearing(site, site_settings.site_radios(self._settings, air))
-        for remark in (*unit_slips(settings).values(), *site.remarks):
+        self.model = SinrModel(site, Radios.of(self._settings, air))
+        for remark in (*unit_warnings(settings).values(), *site.remarks):
             log.warning("%s", remark)
         if ignored := [key for key in _FOR_RUNS_ALONE if (settings.get(key) or 0) > real_air.DEFAULTS.get(key, 0)]:
             log.warning("the prediction is for still air and good clocks, so only a run shows what %s does", ignored[0])
 
     def _ends(self, source: Any, destination: Any) -> tuple[int, int]:
-        route, names = self._given.get("route"), self.hearing.site.names
+        route, names = self._given.get("route"), self.model.site.names
         ends = {"from": route[0] if route and source is None else source}
         ends["to"] = route[-1] if route and destination is None else destination
         if None in ends.values():
@@ -121,35 +123,35 @@ class SitePlanner:
             raise InputError("the route has other ends than from and to: leave out one or the other")
         return start, end
 
-    def _found(self, way: NamedWay, routes: Routes | None) -> _Found:
+    def _found(self, mode: ListedMode, routes: Routes | None) -> _Found:
         if routes is None:
             return _Found()
-        radios, outcome, hops = self.hearing.radios, way.outcome(routes), routes.shape[1] - 1
-        slot_ms = 1000 * frame.slot_samples(radios.goal.block, way.gap_samples) / radios.sample_rate_hz
-        stops, rate = values.written(named(routes[0], self.hearing.site.names)), max(0.0, float(outcome.rates[0]))
-        reuse = int(outcome.choices[0]) if isinstance(way, Ordinary) else None
-        return _Found(routes, stops, rate, hops * slot_ms, tuple(causes.hops_of(way, routes)), reuse)
+        radios, outcome, hops = self.model.radios, mode.outcome(routes), routes.shape[1] - 1
+        slot_ms = 1000 * frame.slot_samples(radios.goal.block, mode.gap_samples) / radios.sample_rate_hz
+        stops, rate = values.written(named(routes[0], self.model.site.names)), max(0.0, float(outcome.rates[0]))
+        reuse = int(outcome.choices[0]) if isinstance(mode, Ordinary) else None
+        return _Found(routes, stops, rate, hops * slot_ms, tuple(causes.hops_of(mode, routes)), reuse)
 
-    def _best(self, way: NamedWay, ends: tuple[int, int]) -> _Found:
+    def _best(self, mode: ListedMode, ends: tuple[int, int]) -> _Found:
         """A given route takes the place of the search for its own kind."""
         route = self._given.get("route")
-        if route and isinstance(way, Pairs if is_paired(route) else Ordinary):
-            return self._found(way, numbered(route, self.hearing.site.names))
-        return self._found(way, best_route(way, *ends))
+        if route and isinstance(mode, Pairs if is_paired(route) else Ordinary):
+            return self._found(mode, numbered(route, self.model.site.names))
+        return self._found(mode, best_route(mode, *ends))
 
     def _fallback_rate(self, routes: Routes | None) -> float:
         if routes is None:
             return 0.0
-        return max(0.0, float(Ordinary(self.hearing, 2).outcome(routes.transpose(2, 1, 0)).rates.max()))
+        return max(0.0, float(Ordinary(self.model, 2).outcome(routes.transpose(2, 1, 0)).rates.max()))
 
     def _obstacles(self, answers: dict[str, _Found]) -> Iterator[str]:
         """Sentences on the routes that are beyond the emulation's limits. It also warns of what a run would."""
-        said = set(self.hearing.site.remarks)
+        said = set(self.model.site.remarks)
         for what, found in answers.items():
             if not found.stops:
                 continue
             try:
-                remarks = on_site(
+                remarks = OnSite(
                     self._settings | {"route": read_route(found.stops), "reuse": found.reuse}, self._air
                 ).remarks
             except InputError as error:
@@ -161,17 +163,17 @@ class SitePlanner:
                 said.add(remark)
 
     def plan(self, source: Any, destination: Any) -> SitePlan:
-        hearing, ends, reuse = self.hearing, self._ends(source, destination), self._given.get("reuse")
-        start, end = (hearing.site.names.shown[place] for place in ends)
-        pairs, ordinary = self._best(Pairs(hearing), ends), self._best(Ordinary(hearing, reuse), ends)
+        model, ends, reuse = self.model, self._ends(source, destination), self._given.get("reuse")
+        start, end = (model.site.names.shown[place] for place in ends)
+        pairs, ordinary = self._best(Pairs(model), ends), self._best(Ordinary(model, reuse), ends)
         if not (pairs.stops or ordinary.stops):
-            raise InputError(f"there is no route from {start!r} to {end!r}: {causes.why_no_route(hearing, *ends)}")
-        boosted = self._best(Ordinary(hearing, reuse, has_equal_energy=True), ends).rate
+            raise InputError(f"there is no route from {start!r} to {end!r}: {causes.why_no_route(model, *ends)}")
+        boosted = self._best(Ordinary(model, reuse, has_equal_energy=True), ends).rate
         cancellation_db = self._given.get("cancellation_db", site_settings.CANCELLATION_DB)
-        full, mega = self._best(FullDuplex(hearing, cancellation_db), ends), hearing.radios.sample_rate_hz / 1e6
+        full, mega = self._best(FullDuplex(model, cancellation_db), ends), model.radios.sample_rate_hz / 1e6
         known = [] if ordinary.routes is None else [ordinary.routes]
-        best, best_routes = best_half_duplex(hearing, *ends, known)
-        best_stops = None if best_routes is None else values.written(named(best_routes[0], hearing.site.names))
+        best, best_routes = best_half_duplex(model, *ends, known)
+        best_stops = None if best_routes is None else values.written(named(best_routes[0], model.site.names))
         verdict = site_summary.verdict(pairs.rate, best, boosted, len(best_stops or ()) == 2)
         obstacles = self._obstacles({"the chain of pairs": pairs, "the ordinary route": ordinary})
         kept = {key: value for key, value in self._given.items() if key not in ("route", "reuse", "scheme", "relays")}

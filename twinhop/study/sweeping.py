@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from twinhop import pages
+from twinhop.engine.scenario import Scenario, require_scenario
 from twinhop.errors import InputError, RunError
 from twinhop.host import faults, outputs
 from twinhop.host.files import write_whole
 from twinhop.settings import values
+from twinhop.settings.keys import SETTINGS
 from twinhop.settings.overrides import overridden
-from twinhop.settings.scenario import SETTINGS, Scenario, require_scenario
 from twinhop.settings.values import read_setting
 from twinhop.study import runner, style, sweep_plots, tables
 from twinhop.study.curves import typed

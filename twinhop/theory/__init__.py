@@ -14,9 +14,10 @@ from twinhop.errors import UnknownKey
 from twinhop.model.chain import Chain, as_chain
 from twinhop.theory.allocation import cof_p_printed, cof_p_rate, cof_p_searched, cof_rate
 from twinhop.theory.amplifying import af_printed, amplifiers
-from twinhop.theory.bounds import cut_set_bound, half_duplex_rate, successive_bound
+from twinhop.theory.bounds import cut_set_bound, successive_bound
 from twinhop.theory.decoding import df_rate
 from twinhop.theory.equations import best_equation
+from twinhop.theory.half_duplex import equal_energy_boost, half_duplex_rate
 from twinhop.theory.mixing import mixed_rate
 from twinhop.theory.quantising import qmf_distortions, qmf_rate
 
@@ -43,7 +44,7 @@ _FORMULAS: dict[str, Callable[[Chain], float | None]] = {
     "cof_p_searched": cof_p_searched,
     "mixed": mixed_rate,
     "hd": half_duplex_rate,
-    "hd_boosted": lambda chain: half_duplex_rate(chain, boost=2),
+    "hd_boosted": lambda chain: half_duplex_rate(chain, boost=equal_energy_boost()),
 }
 
 

@@ -1,4 +1,4 @@
-"""What to set a rate beside: the upper bounds (Section II-A), and ordinary half duplex."""
+"""The upper bounds (Section II-A)."""
 
 import math
 
@@ -12,15 +12,6 @@ def capacity(snr: float) -> float:
 def successive_bound(chain: Chain) -> float:
     """No scheme that keeps the alternating schedule beats the weakest hop."""
     return capacity(min(chain.hop_snrs()))
-
-
-def half_duplex_rate(chain: Chain, boost: float = 1) -> float:
-    """Store-and-forward with one relay a stage: every hop is used in every second slot, at `boost` times the power.
-
-    >>> round(half_duplex_rate(Chain.symmetric(20, 1, 3)), 3)
-    3.329
-    """
-    return capacity(boost * min(chain.hop_snrs())) / 2
 
 
 def cut_set_bound(snr: float, gamma: float) -> float:

@@ -1,14 +1,43 @@
-"""The parts of a good half duplex: water-filling over subcarriers, unequal time shares, and power control.
+"""Half duplex: the ordinary kind, and the parts of a better one (water-filling, unequal time shares, power control).
 
 Each relay decodes. Rates are in bits per sample, and the last axis of an array of SNRs is the frequency.
 """
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
+from twinhop.model.chain import Chain
+from twinhop.theory.bounds import capacity
+
 Array = NDArray[np.floating]
+Rate = TypeVar("Rate", float, Array)
+LEAST_PERIOD = 2  # slots: a relay listens in one, and sends in the other
 _TINY = 1e-20
 _BALANCING_STEPS = 12  # on the tests' random links, these reach the best common SINR to within 2%
+
+
+def in_one_slot_of(period: int, hop_rate: Rate) -> Rate:
+    """What store-and-forward carries if each hop has one slot in so many."""
+    return hop_rate / period
+
+
+def equal_energy_boost(period: int = LEAST_PERIOD) -> int:
+    """The factor on its power with which a radio that sends in one slot of so many spends what a stage of a pair does.
+
+    A direct link sends in every slot, and gets the factor of the shortest relayed route.
+    """
+    return max(LEAST_PERIOD, period)
+
+
+def half_duplex_rate(chain: Chain, period: int = LEAST_PERIOD, boost: float = 1) -> float:
+    """Store-and-forward with one relay a stage, at `boost` times the power.
+
+    >>> round(half_duplex_rate(Chain.symmetric(20, 1, 3)), 3)
+    3.329
+    """
+    return in_one_slot_of(period, capacity(boost * min(chain.hop_snrs())))
 
 
 def loaded_rate(snrs: Array) -> Array:

@@ -19,7 +19,7 @@ from twinhop.theory.allocation import Allocation, cof_p_searched, neighbourhoods
 from twinhop.theory.bounds import successive_bound
 from twinhop.theory.decoding import df_rate
 from twinhop.theory.quantising import qmf_rate
-from twinhop.theory.rules import RULES, Rule
+from twinhop.theory.rules import RULES, Rule, log_error_before
 
 Rules = tuple[Rule, ...]
 Choices = tuple[Rules, ...]
@@ -68,11 +68,11 @@ def _best_path(chain: Chain, choices: Choices, options: Array, loss: float, powe
         own = np.array([_log_errors(rule, *gains, options[k : k + 2]) for rule in choices[k]])
         quantises = np.array([rule.quantises for rule in choices[k]])
         through = np.full(own.shape, np.inf)
-        through[quantises] = np.logaddexp(own[quantises], onward) + penalty
+        through[quantises] = log_error_before(own[quantises], onward, True, loss)
         if not quantises.all():  # of the kinds that decode, the one with the most slack, even where that is not needed
             decoding = np.where(quantises[:, None, None], np.inf, own.round(9))
             best_kind = decoding.argmin(axis=0)
-            softened = np.logaddexp(power * (decoding.min(axis=0) + penalty), power * onward) / power
+            softened = log_error_before(decoding.min(axis=0), onward, False, loss, power)
             np.put_along_axis(through, best_kind[None], softened[None], axis=0)
         option = through.min(axis=0).argmin(axis=1)
         steps.append((through[:, rows, option].argmin(axis=0), option))

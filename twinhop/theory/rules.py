@@ -6,8 +6,9 @@ With R[k] the rate of transmitter k's word, and e the mean squared error that st
     a stage that quantises:  R[k-1] = -log2(e + 2**-R[k])
 """
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,23 @@ class Rule(NamedTuple):
     turn: Turn = lambda previous, sibling: 0
     quantises: bool = False
     first_only: bool = False
+
+
+def log_error_before(own: Any, onward: Any, quantises: bool, loss: float = 0, sharpness: float = math.inf) -> Any:
+    """The recursion above, on natural logarithms: from ln e and ln 2**-R[k] to ln 2**-R[k-1]. Arrays broadcast.
+
+    Real codes give up `loss` bits in each stage's lattice search. A finite `sharpness` softens the minimum to a p-norm.
+
+    >>> errors = math.log(0.01), math.log(0.03)
+    >>> [round(math.exp(log_error_before(*errors, quantises)), 9) for quantises in (False, True)]
+    [0.03, 0.04]
+    """
+    penalty = loss * math.log(2)
+    if quantises:
+        return np.logaddexp(own, onward) + penalty
+    if sharpness == math.inf:
+        return np.maximum(own + penalty, onward)
+    return np.logaddexp(sharpness * (own + penalty), sharpness * onward) / sharpness
 
 
 def _error_alone(previous: Array, sibling: Array) -> Array:

@@ -9,7 +9,7 @@ from msgspec import Struct
 from twinhop.lattice.binning import Bins
 from twinhop.lattice.code import Code
 from twinhop.model.samples import Block, times
-from twinhop.schemes.words import Words, slot_of
+from twinhop.schemes.words import Words
 from twinhop.theory.equations import Equation, Pair
 from twinhop.theory.rules import Rule
 
@@ -47,7 +47,7 @@ class RelayStage(ABC):
         self.words, self.number, self._plans = words, number, plans
 
     def plan(self, origin: int) -> StagePlan:
-        return self._plans[slot_of(self.number, origin) % 2 if self._plans[1:] else 0]
+        return self._plans[self.words.schedule.heard_in(self.number, origin) % len(self._plans)]
 
     @classmethod
     @abstractmethod
@@ -100,11 +100,13 @@ class RelayStage(ABC):
 
         That is its sibling, if it sends `point`, and those later stages whose blocks the destination has kept.
         """
-        words, slot = self.words, slot_of(self.number, origin)
+        words, slot = self.words, self.words.schedule.heard_in(self.number, origin)
         later = (sender for stage, sender in words.cancelled if stage == self.number)
         blocks = {sender: words.sent[sender, slot] for sender in later if (sender, slot) in words.sent}
         if point is not None:
             blocks[self.number] = words.transmit(self.number, origin - 1, point)
         if not blocks:
             return None
-        return times(words.as_heard(self.number, slot, blocks, passed), words.alone(self.number, origin).weight)
+        return times(
+            words.side_channel.as_heard(self.number, slot, blocks, passed), words.alone(self.number, origin).weight
+        )

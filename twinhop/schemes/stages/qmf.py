@@ -48,7 +48,8 @@ class QuantiseStage(RelayStage):
 
     def forward(self, origin: int, heard: Block) -> Block:
         weight = self.words.alone(self.number, origin).weight
-        return self._binner.quantise(heard, weight, Dither(self._dithers, origin), self.words.to_pass_on())
+        passed = self.words.side_channel.side_information()
+        return self._binner.quantise(heard, weight, Dither(self._dithers, origin), passed)
 
     def undo(self, origin: int, point: Block) -> Block:
         words, stage, alone = self.words, self.number, self.words.alone(self.number, origin)

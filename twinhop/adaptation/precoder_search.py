@@ -1,0 +1,206 @@
+"""Which stages align, at which ratios, and where the chain of precoders is better broken.
+
+Each aligned stage multiplies the ripple that its group's senders must share. A stage that quantises or ignores its
+sibling ends a group, and the next one starts afresh. A beam search grows each possible group, stage by stage, for
+even and odd slots apart. One pass from the destination back then picks the groups, by the rules of `theory.rules`.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from twinhop.adaptation.fade_margin import HopContext
+from twinhop.model.air_plan import SiblingMode
+from twinhop.model.vectors import TINY, Powers
+from twinhop.theory.alignment import gaussian_integers
+from twinhop.theory.equalising import mmse_error
+from twinhop.theory.equations import norm
+from twinhop.theory.rules import log_error_before
+
+# The search's breadth; empirical (moving_air).
+_BEAM = 5  # groups that are kept for each parity
+_RATIOS, _RATIO_RANGE = 5, 0.7  # that a stage tries, within so many nepers (6 dB) of the two links' own
+_STEPS, _STEP_EXPONENT = 14, 1.5  # of the multiplicative update of the Lagrange multipliers
+_LONGEST_GROUP = 8  # senders; it holds only where a stage has another choice than to align
+
+
+class ReceivedPowers(NamedTuple):
+    """One receiver in slots of one parity: powers at each frequency, with both senders flat and at the limit."""
+
+    previous: Powers
+    sibling: Powers
+    noise: Powers
+    cancellable: Powers  # the part of that noise which is cancelled behind a quantising stage
+
+
+class Option(NamedTuple):
+    kind: str
+    mode: SiblingMode
+
+
+class GroupSpectrum(NamedTuple):
+    """A group in slots of one parity. It has a hop for each sender; the last one is not aligned."""
+
+    ratios: tuple[complex, ...]
+    error_weights: Powers
+    power_weights: Powers
+    errors: Powers
+
+
+class Grouping(NamedTuple):
+    options: tuple[Option, ...]  # for each stage
+    groups: tuple[tuple[GroupSpectrum, ...], ...]  # each group's, for each parity
+    log_error: float  # as in `theory.rules.log_error_before`
+
+
+ErrorToPlanFor = Callable[[HopContext, SiblingMode, int, float], float]
+"""From a hop, its mode, its group's last sender and its mean squared error, to the error to plan for."""
+
+
+def likely_ratios(powers: ReceivedPowers) -> list[complex]:
+    """The ratios b2 / b1 of the equations (1, b) and (b, 1) that lie nearest to that of the two links."""
+    moduli, integers = (each[1:] for each in gaussian_integers())
+    natural = float(np.mean(np.log((powers.sibling + TINY) / (powers.previous + TINY)))) / 2
+    wanted = natural + np.linspace(-_RATIO_RANGE, _RATIO_RANGE, _RATIOS)
+    nearest = abs(np.log(moduli)[:, None] - abs(wanted)).argmin(axis=0)
+    return list(
+        dict.fromkeys(complex(b if log >= 0 else 1 / b) for b, log in zip(integers[nearest], wanted, strict=True))
+    )
+
+
+def group_spectra(hops: Sequence[ReceivedPowers], candidates: Sequence[tuple[complex, ...]]) -> list[GroupSpectrum]:
+    """For each candidate's ratios, the shared spectrum that makes the worst hop best.
+
+    The weights are Lagrange multipliers. Each step raises those of the worst hops and of the loudest senders.
+    The axes are the candidate, the hop, and the frequency.
+    """
+    previous, sibling, noise, _ = (np.array(each) + TINY for each in zip(*hops, strict=True))
+    sizes = np.array([[*map(norm, ratios), 0] for ratios in candidates])[..., None]  # |b2 / b1|^2
+    first = np.maximum(1, 1 / np.where(sizes, sizes, 1))  # |b1|^2
+    growth = (sizes * previous / sibling)[:, :-1]  # of the power that each aligned sender needs, over the one before
+    needed = np.cumprod(np.pad(growth, ((0, 0), (1, 0), (0, 0)), constant_values=1), axis=1)
+    arriving = previous * needed
+    error_weights, power_weights = (first * noise).mean(axis=2), 1 / needed.mean(axis=2)
+    tried = []
+    for _ in range(_STEPS):
+        benefit = (error_weights[..., None] / arriving).sum(axis=1)
+        shared = np.sqrt(benefit / (power_weights[..., None] * needed).sum(axis=1))
+        sent = (shared[:, None] * needed).mean(axis=2)
+        loudest = sent.max(axis=1, keepdims=True)
+        snr = (1 + sizes) * arriving * (shared / loudest)[:, None] / noise
+        errors = mmse_error(snr, sent=first * (1 + sizes))
+        tried.append((error_weights, power_weights, errors))
+        badness = errors / errors.max(axis=1, keepdims=True)
+        error_weights = error_weights * badness**_STEP_EXPONENT + TINY * error_weights.max(axis=1, keepdims=True)
+        power_weights = power_weights * (sent / loudest) ** _STEP_EXPONENT + TINY * power_weights.min(
+            axis=1, keepdims=True
+        )
+    steps = np.array(tried)  # by step, then the three, then candidate and hop
+    best = steps[:, 2].max(axis=2).argmin(axis=0)
+    return [GroupSpectrum(ratios, *steps[best[index], :, index]) for index, ratios in enumerate(candidates)]
+
+
+def closing(powers: ReceivedPowers, mode: SiblingMode) -> ReceivedPowers:
+    if mode == "passed" and powers.cancellable.any():
+        return powers._replace(noise=powers.noise - powers.cancellable)
+    return powers._replace(noise=powers.noise + powers.sibling) if mode == "ignored" else powers
+
+
+class _Search:
+    def __init__(
+        self,
+        powers: Sequence[Sequence[ReceivedPowers]],
+        options: Sequence[Sequence[Option]],
+        to_plan_for: ErrorToPlanFor,
+        loss: float,
+    ) -> None:
+        self._powers, self._to_plan_for, self._loss = powers, to_plan_for, loss
+        self._options = [*options, [Option("", "silent")]]  # the destination's hop closes the last group
+
+    def _grown(self, first: int) -> Iterator[tuple[int, list[list[GroupSpectrum]]]]:
+        """For each last sender that a group from `first` can have, the beam of each parity."""
+        beams: list[list[tuple[complex, ...]]] = [[()] for _ in self._powers]
+        for last in range(first, len(self._options)):
+            spectrum = [
+                sorted(group_spectra(powers[first : last + 1], beam), key=lambda each: each.errors.max())[:_BEAM]
+                for powers, beam in zip(self._powers, beams, strict=True)
+            ]
+            yield last, spectrum
+            modes = {option.mode for option in self._options[last]}
+            if "aligned" not in modes or (len(modes) > 1 and last - first + 1 >= _LONGEST_GROUP):
+                return
+            beams = [
+                [(*each.ratios, ratio) for each in beam for ratio in likely_ratios(powers[last])]
+                for powers, beam in zip(self._powers, spectrum, strict=True)
+            ]
+
+    def _log_error(self, parity: int, first: int, spectrum: GroupSpectrum, option: Option, onward: float) -> float:
+        """Of a group in one parity, given that of everything after it."""
+        errors, end = [], first + len(spectrum.ratios)
+        for depth, (ratio, error) in enumerate(zip(spectrum.ratios, spectrum.errors, strict=False)):
+            b1, share = max(1, 1 / norm(ratio)), norm(ratio) / (1 + norm(ratio))
+            errors.append(
+                b1
+                * self._to_plan_for(
+                    HopContext(parity, first + depth + 1, depth, "cof", share), "aligned", end, error / b1
+                )
+            )
+        powers = self._powers[parity][end]
+        share = 0.0
+        if option.mode == "known":
+            share = float(powers.sibling.mean() / (powers.sibling + powers.previous + TINY).mean())
+        last = self._to_plan_for(
+            HopContext(parity, end + 1, end - first, option.kind, share), option.mode, end, spectrum.errors[-1]
+        )
+        from_the_last = log_error_before(math.log(last), onward, option.kind == "qmf", self._loss)
+        return float(
+            log_error_before(math.log(max(errors)), from_the_last, False, self._loss) if errors else from_the_last
+        )
+
+    def _from(self, first: int, later: dict[int, Grouping]) -> Iterator[Grouping]:
+        for last, beams in self._grown(first):
+            for option in (each for each in self._options[last] if each.mode != "aligned"):
+                rest, best = later[last + 1], []
+                for parity, (powers, beam) in enumerate(zip(self._powers, beams, strict=True)):
+                    if (closed := closing(powers[last], option.mode)) is not powers[last]:
+                        beam = group_spectra([*powers[first:last], closed], [each.ratios for each in beam])
+                    errors = [self._log_error(parity, first, each, option, rest.log_error) for each in beam]
+                    best.append((min(errors), beam[int(np.argmin(errors))]))
+                options = (*[Option("cof", "aligned")] * (last - first), option, *rest.options)
+                yield Grouping(
+                    options, (tuple(spectrum for _, spectrum in best), *rest.groups), max(error for error, _ in best)
+                )
+
+    def best(self) -> Grouping:
+        senders = len(self._options)
+        later = {senders: Grouping((), (), -math.inf)}
+        for first in reversed(range(senders)):
+            if first == 0 or any(option.mode != "aligned" for option in self._options[first - 1]):
+                later[first] = min(self._from(first, later), key=lambda grouping: round(grouping.log_error, 3))
+        return later[0]._replace(options=later[0].options[:-1])
+
+
+def best_grouping(
+    powers: Sequence[Sequence[ReceivedPowers]],
+    options: Sequence[Sequence[Option]],
+    to_plan_for: ErrorToPlanFor,
+    loss: float,
+) -> Grouping:
+    """`powers` has each parity's receivers, and `options` each stage's choices. A search costs `loss` bits."""
+    return _Search(powers, options, to_plan_for, loss).best()
+
+
+def fixed_grouping(
+    powers: Sequence[Sequence[ReceivedPowers]], modes: Sequence[SiblingMode], ratios: Sequence[complex]
+) -> Grouping:
+    """With these modes, and these ratios in both parities."""
+    groups, first = [], 0
+    with_destination: list[SiblingMode] = [*modes, "silent"]
+    for last, mode in enumerate(with_destination):
+        if mode != "aligned":
+            hops = [[*each[first:last], closing(each[last], mode)] for each in powers]
+            groups.append(tuple(group_spectra(each, [tuple(ratios[first:last])])[0] for each in hops))
+            first = last + 1
+    return Grouping(tuple(Option("", mode) for mode in modes), tuple(groups), math.nan)
