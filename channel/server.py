@@ -121,7 +121,7 @@ class Server:
         self._pass_on(self._slots.grant(grant.granted))
 
     def _witness(self, event: Event) -> None:
-        """It holds here at once. The orchestrator records it, so that the run can be repeated."""
+        """Only a relay's own shard knows at which slot it fell silent. The orchestrator records that, for a repeat."""
         self._slots.medium.script.add(event)
         self._own_events.append(event)
         self._report()

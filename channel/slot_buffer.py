@@ -149,7 +149,7 @@ class SlotBuffer:
         self, name: str, slot: int, block: Block | None, reading: readings.Reading | None = None
     ) -> Iterable[Output]:
         """From a radio. Raises RunError, naming it, if the block is not allowed. A repeat is ignored."""
-        level = self.medium.admit(name, slot, block)
+        relative_power = self.medium.admit(name, slot, block)
         position = self._schedule.positions[name]
         # The source hears of a grant by its own link, which may be up to a window faster than ours.
         if slot > (self._next[position] if position else self.granted + WINDOW):
@@ -159,7 +159,7 @@ class SlotBuffer:
                 return ()
         if slot != self._awaited[position]:
             return ()
-        self._sent[slot].append((name, position, level, reading))
+        self._sent[slot].append((name, position, relative_power, reading))
         return self._without_waiting(self._take(position, slot, block))
 
     def accept_crossing(self, position: int, slot: int, block: Block | None) -> Iterable[Output]:
@@ -193,10 +193,10 @@ class SlotBuffer:
         blocks, sent, _ = self._blocks.pop(slot), self._sent.pop(slot, ()), self._served.pop(slot)
         if slot <= self.aired:
             return False
-        for name, position, level, reading in sent:
+        for name, position, relative_power, reading in sent:
             if not self._script.sends(name, slot):  # it was switched off after it had answered
                 continue
-            self.medium.meter(name, level)
+            self.medium.meter(name, relative_power)
             readings.count(self._tallies, position, slot, reading)
             if self._recorder:
                 self._recorder.add(name, "tx", slot, blocks[position])

@@ -117,8 +117,8 @@ def execute(arguments: argparse.Namespace) -> None:
         settings["stages"] = implied_stages(settings)
     varied, points = _points(settings)
     chains = [_chain(point) for point in points]
-    for slip in {key: text for point in reversed(points) for key, text in unit_warnings(point).items()}.values():
-        log.warning("%s", slip)
+    for warning in {key: text for point in reversed(points) for key, text in unit_warnings(point).items()}.values():
+        log.warning("%s", warning)
     if link_budget.is_given(settings):
         for warning in absorption(Scenario(**points[0]), {key: [point[key] for point in points] for key in varied}):
             log.warning("%s", warning)

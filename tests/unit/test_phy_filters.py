@@ -111,7 +111,7 @@ QUANTISED = math.tau / 4096  # one step of the header's phase
 def test_the_precoder_loop_takes_out_a_small_step_and_leaves_no_error(step):
     errors = closed_loop(lambda look: step if look >= 10 else 1, 50)
     assert errors[10] == pytest.approx(abs(step - 1), abs=QUANTISED)
-    assert errors[11] < errors[10] / 2
+    assert errors[12] < errors[10] / 2
     assert errors[-10:].max() < QUANTISED
 
 

@@ -97,7 +97,9 @@ class ModeSelector:
         if schemes.own_names(current.scheme, None):  # a scheme of the user's may lose messages for reasons of its own
             return
         if is_explained := self.csi.has_phase_error_risen and bool(_locked_stages(_air(current))):
-            self._styles[current.first_slot] = "shaken"  # the model knows why these locks fail, and when that is over
+            self._styles[current.first_slot] = (
+                "phase error"  # the model knows why these locks fail, and when that is over
+            )
         by_style: dict[str, list[bool]] = {}
         for slot, arrived in outcomes:
             first = max((first for first in self._styles if first <= slot), default=min(self._styles))
@@ -186,9 +188,7 @@ class ModeSelector:
         config, paths = self.config, self.config.schedule.paths
         whole = [path for path in paths if path not in self.csi.broken_paths]
         if not whole:
-            broken = next(key for key in sorted(self.csi.unheard) if key.path == paths[0] and not key.is_sibling)
-            sender, listener = config.schedule.ends(broken)
-            raise NoRate(f"no relays make a whole path: {listener} does not hear {sender}")
+            raise NoRate(f"no relays make a whole path: {', and '.join(map(self._first_break, paths))}")
         if whole == paths:
             candidates = [] if config.scheme == schemes.HALF_DUPLEX else list(maker.of_the_scheme())
             if config.scheme in (schemes.HALF_DUPLEX, schemes.AUTO):
@@ -201,6 +201,11 @@ class ModeSelector:
         plan = choose(config._replace(scheme=schemes.HALF_DUPLEX), [baselines.same_power], baselines)
         why = f"only the {PATH_NAMES[_air(plan).path]} relays make a whole path"
         return structs.replace(plan, design=noted(plan.design, before=why))
+
+    def _first_break(self, path: int) -> str:
+        hops = (LinkKey.on_path(path, receiver) for receiver in self.config.schedule.receivers)
+        sender, listener = self.config.schedule.ends(next(hop for hop in hops if hop in self.csi.unheard))
+        return f"{sender} is not heard by {listener}"
 
     def _is_lopsided(self) -> bool:
         hops = [key for key in self.csi.links if not key.is_sibling]

@@ -83,21 +83,21 @@ class Medium:
             return None
         if block.size != size:
             raise RunError(f"{name} sent a block of {block.size} samples in slot {slot}, not {size}")
-        level = self._level(block)
-        if not math.isfinite(level) and not np.isfinite(block).all():
+        relative_power = self._relative_power(block)
+        if not math.isfinite(relative_power) and not np.isfinite(block).all():
             raise RunError(f"{name} sent samples that are not finite in slot {slot}")
-        if not level <= 1.1 + 8 / math.sqrt(size):  # a Gaussian block's power has deviation 1 / sqrt(size)
-            raise RunError(f"{name} transmitted over power in slot {slot}: {level:.3g} times the limit")
-        return level
+        if not relative_power <= 1.1 + 8 / math.sqrt(size):  # a Gaussian block's power has deviation 1 / sqrt(size)
+            raise RunError(f"{name} transmitted over power in slot {slot}: {relative_power:.3g} times the limit")
+        return relative_power
 
-    def _level(self, block: Block) -> float:
+    def _relative_power(self, block: Block) -> float:
         return self._power(block) / self._chain.snr
 
-    def meter(self, name: str, level: float | None) -> None:
+    def meter(self, name: str, relative_power: float | None) -> None:
         """Count a block that went on the air."""
-        if level is not None:
+        if relative_power is not None:
             total, count = self.energies.get(name, (0.0, 0))
-            self.energies[name] = total + level, count + 1
+            self.energies[name] = total + relative_power, count + 1
 
     def tx_power(self) -> dict[str, float]:
         return mean_powers(self.schedule, self.energies)
@@ -109,8 +109,10 @@ class Medium:
             more = randomness.gaussian(truth.slot_samples, truth.seed, "raised noise", receiver, slot)
             heard += np.float32(math.sqrt(10 ** (raised / 10) - 1)) * more
         if truth.jams and (self.schedule.listener(receiver, slot), slot) in truth.jams:
-            level = JAM_OVER_SIGNAL * (1 + self._chain.snr * sum(abs(g) ** 2 for g in self.links[receiver].values()))
-            heard += np.float32(math.sqrt(level)) * randomness.gaussian(
+            jam_power = JAM_OVER_SIGNAL * (
+                1 + self._chain.snr * sum(abs(g) ** 2 for g in self.links[receiver].values())
+            )
+            heard += np.float32(math.sqrt(jam_power)) * randomness.gaussian(
                 truth.slot_samples, truth.seed, "jam", receiver, slot
             )
         return heard

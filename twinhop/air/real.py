@@ -61,9 +61,9 @@ class RealMedium(Medium):
         self._radiated: dict[tuple[int, int, int], Block] = {}
         self._earlier: dict[int, tuple[int, Blocks]] = {}  # each receiver's last slot, with its blocks
 
-    def _level(self, block: Block) -> float:
+    def _relative_power(self, block: Block) -> float:
         """The gap does not count, so nobody can send louder because of it."""
-        return super()._level(block) / self._duty
+        return super()._relative_power(block) / self._duty
 
     def _arrivals(self, receiver: int, slot: int, blocks: Blocks) -> Iterator[_Arrival]:
         listener, samples = self.schedule.listener(receiver, slot), self._conditions.slot_samples
@@ -85,7 +85,7 @@ class RealMedium(Medium):
         if (key := (arrival.sender, arrival.sent_in, delay)) not in self._radiated:
             sender, slot, block = arrival.sender, arrival.sent_in, arrival.block
             samples = randomness.gaussian(block.size, self._conditions.seed, "distortion", sender, slot)
-            samples *= np.float32(self._air.evm * math.sqrt(self._level(block) * self._chain.snr))
+            samples *= np.float32(self._air.evm * math.sqrt(self._relative_power(block) * self._chain.snr))
             samples += block
             samples[: self._gap] = 0
             samples = self.crystals[self.schedule.transmitter(sender, slot)].mixed(samples, slot, 1)

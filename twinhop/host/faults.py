@@ -1,4 +1,7 @@
-"""Telling the machine's faults from the user's. The first may pass, so they are never a refusal."""
+"""Telling the machine's faults from the user's. The first may pass, so they are never a refusal.
+
+Every way in which a run can end goes through `ending`, and leaves a report.
+"""
 
 import errno
 import resource

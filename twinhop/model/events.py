@@ -51,7 +51,7 @@ class Event(Struct, frozen=True, omit_defaults=True):
         return f"{self.radio} {'restarts' if self.restart else 'off' if self.off else 'on'}"
 
 
-class _Level:
+class _Decibels:
     """A figure in dB that starts at 0. Each event moves it, evenly, from wherever it has got to."""
 
     def __init__(self) -> None:
@@ -87,7 +87,7 @@ class Script:
         self.events: list[Event] = []
         self.first_slot, self.last_slot = math.inf, 0
         """Outside of these, nothing changes."""
-        self._levels = defaultdict[frozenset[str], _Level](_Level)  # a link's gain, or one radio's noise
+        self._figures = defaultdict[frozenset[str], _Decibels](_Decibels)  # a link's gain, or one radio's noise
         self.switches: dict[str, list[Event]] = {}
         """Of each relay that has any, in the order of their slots."""
         self._offs, self._restarts = set[tuple[str, int]](), set[tuple[str, int]]()
@@ -100,7 +100,7 @@ class Script:
         if event.restart:
             self._restarts.add((event.radio, event.slot))
         elif event.off is None:
-            self._levels[frozenset((event.link or event.radio).split(":"))].add(event)
+            self._figures[frozenset((event.link or event.radio).split(":"))].add(event)
         else:
             insort(self.switches.setdefault(event.radio, []), event, key=_SLOT)
             if event.off:
@@ -110,14 +110,14 @@ class Script:
         """Those that have begun by then, in the order in which they act."""
         return sorted((event for event in self.events if event.slot <= slot), key=_SLOT)
 
-    def _level(self, slot: int, *names: str) -> float:
-        return level.at(slot) if (level := self._levels.get(frozenset(names))) else 0.0
+    def _decibels(self, slot: int, *names: str) -> float:
+        return figure.at(slot) if (figure := self._figures.get(frozenset(names))) else 0.0
 
     def gain_db(self, one: str, other: str, slot: int) -> float:
-        return self._level(slot, one, other) if one != other else 0.0
+        return self._decibels(slot, one, other) if one != other else 0.0
 
     def noise_db(self, name: str, slot: int) -> float:
-        return self._level(slot, name)
+        return self._decibels(slot, name)
 
     def is_on(self, name: str, slot: int) -> bool:
         if not (switches := self.switches.get(name)):

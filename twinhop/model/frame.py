@@ -2,14 +2,14 @@
 
 import math
 
-PREFIX = 128
+PREFIX = 128  # samples; 4.2 µs at the default sample rate, near LTE's 4.7
 LONGEST_ECHO = 80
 """Samples after the slot's start. The radios' filters take up the rest of the prefix."""
 PILOTS, HEADER_SUBCARRIERS = 128, 72
-"""Each twice over, since a listener hears two senders."""
+"""Subcarriers, each twice over, since a listener hears two senders. The pilots outnumber the echoes that fit."""
 LEAST_HEADER_SNR = 1.0
 """Of a link's data subcarriers. From here on, nearly every header gets through."""
-MOST_OCCUPIED = 0.94
+MOST_OCCUPIED = 0.94  # of the sample rate; the rest is the guard band, where the radios' filters roll off
 SHORTEST_BLOCK = 1024  # below it, the overhead would take more than half of the slot
 
 

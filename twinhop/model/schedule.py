@@ -25,7 +25,8 @@ RELAY_DELAY = 1
 WINDOW = 16
 """The source may run this many slots ahead of the destination. Acknowledgements take as long to act."""
 BATCH = 4
-"""The two ends get their jobs so many at a time, which spares them most of their wake-ups."""
+"""The two ends get their jobs so many at a time, since at short blocks waking a process costs more than its work.
+A frame that is held for its batch leaves at the next tick at the latest."""
 MOST_REUSE = 12
 LAST_SLOT = 10**12
 """That an event or a request may name."""

@@ -1,4 +1,9 @@
-"""How the channel's work is divided among processes. Each shard serves a run of stages."""
+"""How the channel's work is divided among processes. Each shard serves a run of stages.
+
+Besides the events, a shard's state is a slot number and a few sums, which it sends to the orchestrator at each
+checkpoint. The orchestrator never grants further past the last checkpoint of all shards than the radios remember. That
+is all that a restart needs.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -9,7 +9,7 @@ Values = NDArray[np.complexfloating[Any, Any]]
 Powers = NDArray[np.floating[Any]]
 TINY = 1e-12
 """A power far below the noise, which has 1. It keeps a quotient finite where a link is silent."""
-_LONGEST_FOR_BLAS = 8192  # elements; OpenBLAS splits a longer inner product among threads, and then rounds otherwise
+_LONGEST_FOR_BLAS = 8192  # elements; BLAS may split a longer inner product among threads, and then round otherwise
 
 
 def squared(values: Values) -> Powers:

@@ -34,7 +34,9 @@ class Grant(Struct, frozen=True):
     arrived: int
     settled: int = 0  # no shard will go back further than this slot
     finished: bool = False
-    events: tuple[Event, ...] = ()  # the latest of the run, which some shard may lack
+    events: tuple[
+        Event, ...
+    ] = ()  # the latest of the run; they come with their slot's grant, so no shard plays it without
     first_event: int = 0  # the number of those before them
 
 

@@ -1,4 +1,7 @@
-"""The MQTT client. It reconnects by itself and never makes its owner wait."""
+"""The MQTT client. It reconnects by itself and never makes its owner wait.
+
+Nothing may wait on it once a slot, since a round trip through a broker is far too slow for that.
+"""
 
 import asyncio
 import logging

@@ -44,7 +44,7 @@ class AlphaBetaBank:
         self._gains = gains
         self.values = np.tile(start, (len(gains.alphas), 1))
         self.slopes = np.zeros_like(self.values)
-        self._innovation_powers = np.full(self.values.shape, innovation_power)
+        self._innovation_powers = np.full(self.values.shape, innovation_power, float)
         # The likelihood of n Gaussian innovations of mean power p goes as p**-n, or as p**(-n/2) if they are real.
         self._exponent = _MEMORY if np.iscomplexobj(start) else _MEMORY / 2
         self.penalties = np.ones_like(gains.alphas)

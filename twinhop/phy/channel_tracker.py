@@ -33,7 +33,7 @@ _GAINS = Gains(_ALPHAS, _BETAS, priors=np.exp(-np.arange(_ALPHAS.size))[:, None]
 _JAMMED = 10  # a slot's noise over the usual; a jam has at least 100
 _LONGEST_JAM = 2  # looks; noise that lasts longer is the new usual
 _NOISE_STEP = 4  # a factor that chance does not give, since the noise is measured in at least 32 dimensions
-_NOISE_MEMORY = 6  # looks; they measure the noise to 5% or better
+_NOISE_MEMORY = 6  # looks; they measure the noise to about 5%
 _TRUSTED_ENERGY = 100  # over the noise; from there on, one look gives a link's amplitude to 7%
 _DETECTABLE = 3  # standard deviations of the noise's energy: the least that a link is taken to have
 _OUTLIER = 6  # an innovation's power over its mean, which chance passes once in e⁶ = 400 looks

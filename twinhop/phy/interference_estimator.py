@@ -18,7 +18,7 @@ from twinhop.phy.reference_signals import sounding_spectrum
 from twinhop.phy.resource_grid import ResourceGrid
 
 _ITERATIONS = 2  # each leaves a share of about taps / subcarriers of the crosstalk between the fits
-_WORTH_CANCELLING = 0.1  # a later stage's power over the rest; less would gain under 0.4 dB
+_WORTH_CANCELLING = 0.1  # a later stage's power over the rest; cancelling so much gains 0.4 dB
 
 
 def subband_powers(spectra: Values) -> tuple[float, ...]:

@@ -28,8 +28,8 @@ from twinhop.phy.responses import taps_of
 QUANTISATION_NOISE = 0.005  # of each link, over the hop's noise: 0.02 dB
 _RANGE = 3  # standard deviations of a component
 _HEADROOM = 10
-"""Power, over the plan's `ageing`. That is a share of the whole link, and a line of sight of up to 10 dB over the
-moving paths hides their motion in it by so much. Any greater change takes a coarser step."""
+"""On the plan's `ageing`. That is a share of the whole link's power, but falls on its moving paths alone, so the range
+allows for a K-factor of 10 dB. A greater change still fits, with a coarser step."""
 _STEP_FACTORS = 2.0 ** (np.arange(32) / 4 - 1)  # on the planned step, 1.5 dB apart; the relay picks one in each slot
 _GAIN_VALUES = 1 << 16  # for a log amplitude and for a phase; either then errs by less than -70 dB
 _NOISE_VALUES = 1 << 8  # 0.5 dB apart; an equaliser hardly depends on it
