@@ -11,7 +11,7 @@ from html import escape
 import numpy as np
 import pytest
 import yaml
-from support import NOISE_DBM, ROOT, release, street, twinhop, write_table
+from support import NOISE_DBM, ROOT, release, slow, street, twinhop, write_table
 
 from benchmarks.random_sites import DESTINATION, KINDS, SOURCE, best_of_all, random_site
 from twinhop import InputError, Scenario, plan_site, simulate
@@ -40,6 +40,13 @@ def test_the_search_finds_what_trying_every_route_does(tmp_path, number):
     for way in (Pairs(hearing), Ordinary(hearing), FullDuplex(hearing, 110), SharedTime(hearing)):
         found = best_route(way, *ends)
         assert (0 if found is None else way.outcome(found).rates[0]) == pytest.approx(best_of_all(way, *ends), rel=0.02)
+
+
+@pytest.mark.parametrize(("number", "places"), [(6, 7), slow(17, 8)], ids=["beyond a direct link", "at a low SNR"])
+def test_the_search_for_the_best_half_duplex_does_not_give_up_early(tmp_path, number, places):
+    hearing = SitePlanner(random_site(tmp_path, number, places, KINDS[number % 3])).hearing
+    way, ends = SharedTime(hearing), [hearing.site.names.number(name, "") for name in (SOURCE, DESTINATION)]
+    assert way.outcome(best_route(way, *ends)).rates[0] == pytest.approx(best_of_all(way, *ends))
 
 
 def test_a_lone_pair_carries_twice_what_one_relay_does(tmp_path):

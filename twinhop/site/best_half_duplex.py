@@ -30,6 +30,9 @@ def _through(rates: Array) -> Array:
 class SharedTime(Way):
     """Hops that are `reuse` apart form a phase. Each phase lasts as long as its slowest hop needs."""
 
+    def lone_errors(self) -> Array:
+        return np.exp2(-water_filled_rate(self.hearing.lone_snrs()))
+
     def most(self, error: float, hops: int) -> float:
         """That hop shares its time with a neighbour, which is at best the site's best link."""
         errors = np.array([error, self._least_error][:hops])
@@ -37,7 +40,7 @@ class SharedTime(Way):
 
     @cached_property
     def _least_error(self) -> float:
-        return float(self.hearing.lone_errors().min())
+        return float(self.lone_errors().min())
 
     @staticmethod
     def _with_power_control(heard: Heard, sends: Mask) -> Heard:

@@ -119,7 +119,14 @@ class Hearing:
 
     def lone_errors(self) -> Array:
         """By sender and listener, with no other sender on the air."""
-        return planned_errors(self._wanted, TRACKING * (1 + self._left[..., None] * self._plain), self._margin)
+        return planned_errors(self._wanted, self._lone_noises(), self._margin)
+
+    def lone_snrs(self) -> Array:
+        """Likewise, and by frequency, with even power and less the margin."""
+        return np.where(self._wanted > 0, self._plain / self._lone_noises() / self._margin, 0)
+
+    def _lone_noises(self) -> Array:
+        return TRACKING * (1 + self._left[..., None] * self._plain)
 
     def _lateness(self, routes: Routes) -> Array:
         """By route and position: the samples by which its radios put off their slots, to meet the stage before."""

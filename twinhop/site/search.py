@@ -52,7 +52,7 @@ class _Search:
         self._way, self._rough = way, copy.copy(way)
         self._rough.hearing = way.hearing.rough()
         self._ends = np.array([[[source] * way.lanes, [destination] * way.lanes]])
-        self._lone = self._rough.hearing.lone_errors()
+        self._lone = self._rough.lone_errors()
         self._relays = np.setdiff1d(np.arange(len(self._lone)), [source, destination])
         self._onward = [self._lone[:, destination]]
         """For each number of further relays, and each place: the least error of the worst hop to the destination."""
@@ -109,7 +109,7 @@ class _Search:
     def _candidates(self) -> Iterator[tuple[float, Routes]]:
         """For each number of stages that is worth trying: the best rate by the rough model, and the best routes."""
         source, lanes = self._ends[0, 0, 0], self._way.lanes
-        best, idle = -math.inf, 0
+        best, best_relayed, idle = -math.inf, -math.inf, 0
         for stages in range(lanes - 1, min(MOST_STAGES_ON_REAL_AIR, self._relays.size // lanes) + 1):
             if self._rough.most(self._onward_from(stages)[source], stages + 1) <= max(0, _ROUGHNESS * best):
                 continue
@@ -117,7 +117,9 @@ class _Search:
             improved = [self._improved(self._rough, each) for routes in built for each in routes[:_IMPROVED]]
             routes = np.concatenate([improved, *built])
             yield (rate := float(_outcome(self._rough, routes).rates.max())), routes
-            best, idle = max(best, rate), (idle + 1) * (rate <= best)
+            best = max(best, rate)
+            if stages:  # a direct link shares no time, so it may beat short routes and yet lose to a longer one
+                best_relayed, idle = max(best_relayed, rate), idle + 1 if rate <= best_relayed else 0
             if idle == _PATIENCE:
                 return
 

@@ -73,6 +73,10 @@ class Way(ABC):
         """With which a hop still carries something."""
         return float(2 ** -_gap(self.hearing.radios.goal, hops))
 
+    def lone_errors(self) -> Array:
+        """By sender and listener, with no other sender on the air."""
+        return self.hearing.lone_errors()
+
     def most(self, error: float, hops: int) -> float:
         """A bound on any route of so many hops, if one of them has this error."""
         return float(self.carried(np.array(error), hops))
