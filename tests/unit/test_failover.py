@@ -4,7 +4,9 @@ import pytest
 from support import random_file, rate_between, release, slow, switch
 
 from twinhop import InputError, RunError, Scenario, simulate
-from twinhop.engine.simulation import first_design
+from twinhop.adaptation.controller import Controller
+from twinhop.engine.configuration import make_plan, planner_config
+from twinhop.engine.simulation import Loop, first_design
 
 REAL = Scenario(air="real", scheme="auto", snr_db=25, stages=2, block=2048, messages=400)
 LINK = "relay1a:relay2a"
@@ -118,3 +120,18 @@ def test_while_no_path_is_whole_slots_pass_and_only_an_outage_without_end_ends_t
 def test_air_without_events_is_not_sounded_again(settings):
     report = simulate(REAL.replace(messages=150, **settings))
     assert "sounding" not in [each["scheme"] for each in report.windows[4:]]
+
+
+def test_a_chain_with_no_whole_path_is_refused_with_the_links_that_are_not_heard():
+    cuts = [f"slot=1 link={link} gain_db=-200" for link in ("source:relay1a", "relay1b:destination")]
+    scenario = Scenario(air="real", stages=1, block=1024, events=cuts)
+    controller = Controller(planner_config(scenario), plan := make_plan(scenario))
+    loop = Loop(scenario, plan)
+
+    def sound():
+        for slot in range(1, 100):
+            controller.is_decided(slot, 0)
+            loop.follow(controller, slot, None)
+
+    with pytest.raises(InputError, match="source is not heard by relay1a, and relay1b is not heard by destination"):
+        sound()

@@ -11,7 +11,7 @@ from html import escape
 import numpy as np
 import pytest
 import yaml
-from support import NOISE_DBM, ROOT, release, street, twinhop, write_table
+from support import NOISE_DBM, ROOT, release, slow, street, twinhop, write_table
 
 from benchmarks.random_sites import DESTINATION, KINDS, SOURCE, best_of_all, random_site
 from twinhop import InputError, Scenario, plan_site, simulate
@@ -37,9 +37,18 @@ def shannon(snr_db):
 def test_the_search_finds_what_trying_every_route_does(tmp_path, number):
     model = SitePlanner(random_site(tmp_path, number, 8, KINDS[number % 3])).model
     ends = [model.site.names.number(name, "") for name in (SOURCE, DESTINATION)]
-    for way in (Pairs(model), Ordinary(model), FullDuplex(model, 110), SharedTime(model)):
-        found = best_route(way, *ends)
-        assert (0 if found is None else way.outcome(found).rates[0]) == pytest.approx(best_of_all(way, *ends), rel=0.02)
+    for mode in (Pairs(model), Ordinary(model), FullDuplex(model, 110), SharedTime(model)):
+        found = best_route(mode, *ends)
+        assert (0 if found is None else mode.outcome(found).rates[0]) == pytest.approx(
+            best_of_all(mode, *ends), rel=0.02
+        )
+
+
+@pytest.mark.parametrize(("number", "places"), [(6, 7), slow(17, 8)], ids=["beyond a direct link", "at a low SNR"])
+def test_the_search_for_the_best_half_duplex_does_not_give_up_early(tmp_path, number, places):
+    model = SitePlanner(random_site(tmp_path, number, places, KINDS[number % 3])).model
+    mode, ends = SharedTime(model), [model.site.names.number(name, "") for name in (SOURCE, DESTINATION)]
+    assert mode.outcome(best_route(mode, *ends)).rates[0] == pytest.approx(best_of_all(mode, *ends))
 
 
 def test_a_lone_pair_carries_twice_what_one_relay_does(tmp_path):

@@ -78,6 +78,10 @@ class DuplexMode(ABC):
         """With which a hop still carries something."""
         return float(2 ** -_gap(self.model.radios.goal, hops))
 
+    def lone_errors(self) -> Array:
+        """By sender and listener, with no other sender on the air."""
+        return self.model.lone_errors()
+
     def most(self, error: float, hops: int) -> float:
         """A bound on any route of so many hops, if one of them has this error."""
         return float(self.carried(np.array(error), hops))
