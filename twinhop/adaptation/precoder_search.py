@@ -92,11 +92,10 @@ def group_spectra(hops: Sequence[ReceivedPowers], candidates: Sequence[tuple[com
         snr = (1 + sizes) * arriving * (shared / loudest)[:, None] / noise
         errors = mmse_error(snr, sent=first * (1 + sizes))
         tried.append((error_weights, power_weights, errors))
-        badness = errors / errors.max(axis=1, keepdims=True)
-        error_weights = error_weights * badness**_STEP_EXPONENT + TINY * error_weights.max(axis=1, keepdims=True)
-        power_weights = power_weights * (sent / loudest) ** _STEP_EXPONENT + TINY * power_weights.min(
-            axis=1, keepdims=True
-        )
+        error_steps = (errors / errors.max(axis=1, keepdims=True)) ** _STEP_EXPONENT
+        power_steps = (sent / loudest) ** _STEP_EXPONENT
+        error_weights = error_weights * error_steps + TINY * error_weights.max(axis=1, keepdims=True)
+        power_weights = power_weights * power_steps + TINY * power_weights.min(axis=1, keepdims=True)
     steps = np.array(tried)  # by step, then the three, then candidate and hop
     best = steps[:, 2].max(axis=2).argmin(axis=0)
     return [GroupSpectrum(ratios, *steps[best[index], :, index]) for index, ratios in enumerate(candidates)]
@@ -123,41 +122,34 @@ class _Search:
         """For each last sender that a group from `first` can have, the beam of each parity."""
         beams: list[list[tuple[complex, ...]]] = [[()] for _ in self._powers]
         for last in range(first, len(self._options)):
-            spectrum = [
+            spectra = [
                 sorted(group_spectra(powers[first : last + 1], beam), key=lambda each: each.errors.max())[:_BEAM]
                 for powers, beam in zip(self._powers, beams, strict=True)
             ]
-            yield last, spectrum
+            yield last, spectra
             modes = {option.mode for option in self._options[last]}
             if "aligned" not in modes or (len(modes) > 1 and last - first + 1 >= _LONGEST_GROUP):
                 return
             beams = [
                 [(*each.ratios, ratio) for each in beam for ratio in likely_ratios(powers[last])]
-                for powers, beam in zip(self._powers, spectrum, strict=True)
+                for powers, beam in zip(self._powers, spectra, strict=True)
             ]
 
     def _log_error(self, parity: int, first: int, spectrum: GroupSpectrum, option: Option, onward: float) -> float:
         """Of a group in one parity, given that of everything after it."""
-        errors, end = [], first + len(spectrum.ratios)
-        for depth, (ratio, error) in enumerate(zip(spectrum.ratios, spectrum.errors, strict=False)):
-            b1, share = max(1, 1 / norm(ratio)), norm(ratio) / (1 + norm(ratio))
-            errors.append(
-                b1
-                * self._to_plan_for(
-                    HopContext(parity, first + depth + 1, depth, "cof", share), "aligned", end, error / b1
-                )
-            )
-        powers = self._powers[parity][end]
-        share = 0.0
+        end = first + len(spectrum.ratios)
+        powers, share = self._powers[parity][end], 0.0
         if option.mode == "known":
             share = float(powers.sibling.mean() / (powers.sibling + powers.previous + TINY).mean())
-        last = self._to_plan_for(
-            HopContext(parity, end + 1, end - first, option.kind, share), option.mode, end, spectrum.errors[-1]
-        )
-        from_the_last = log_error_before(math.log(last), onward, option.kind == "qmf", self._loss)
-        return float(
-            log_error_before(math.log(max(errors)), from_the_last, False, self._loss) if errors else from_the_last
-        )
+        last_hop = HopContext(parity, end + 1, end - first, option.kind, share)
+        error = self._to_plan_for(last_hop, option.mode, end, spectrum.errors[-1])
+        total = log_error_before(math.log(error), onward, option.kind == "qmf", self._loss)
+        for depth, ratio in enumerate(spectrum.ratios):
+            hop = HopContext(parity, first + depth + 1, depth, "cof", norm(ratio) / (1 + norm(ratio)))
+            b1 = max(1, 1 / norm(ratio))  # squared
+            error = b1 * self._to_plan_for(hop, "aligned", end, spectrum.errors[depth] / b1)
+            total = log_error_before(math.log(error), total, False, self._loss)
+        return float(total)
 
     def _from(self, first: int, later: dict[int, Grouping]) -> Iterator[Grouping]:
         for last, beams in self._grown(first):

@@ -35,7 +35,7 @@ class Medium:
     def __init__(self, conditions: Conditions) -> None:
         self._conditions, self._chain = conditions, conditions.chain
         self.schedule, self.script = conditions.schedule, Script(conditions.events)
-        self.table = conditions.links()
+        self._table = conditions.links()
         self._loudest, self._audiences = self._loudest_links(), defaultdict[int, set[int]](set)
         for sender, receiver in self._loudest:
             self._audiences[sender].add(receiver)
@@ -49,13 +49,13 @@ class Medium:
 
     def _loudest_links(self) -> dict[tuple[int, int], Link]:
         """By the positions of sender and listener, whose radios take turns."""
-        positions, by_power = self.schedule.positions, sorted(self.table.links, key=lambda link: abs(link.gain))
+        positions, by_power = self.schedule.positions, sorted(self._table.links, key=lambda link: abs(link.gain))
         return {(positions[link.sender], positions[link.listener]): link for link in by_power}
 
     def _mean_gain(self, receiver: int, sender: int) -> complex | None:
         """None if that position's blocks are not needed here."""
         if link := self._loudest.get((sender, receiver)):
-            return link.gain * math.sqrt(self.table.snr / self._chain.snr)
+            return link.gain * math.sqrt(self._table.snr / self._chain.snr)
         # A shard passes on only blocks that it takes itself. So a position takes all that one beyond it hears.
         beyond = range(receiver, self._chain.stages + 2) if receiver > sender else range(1, receiver + 1)
         is_passed_on = any(listener in beyond for listener in self._audiences[sender])

@@ -132,10 +132,8 @@ class Pairs(ListedMode):
             own = zip(self.METHODS, np.log(errors[:, :, stage]), strict=True)
             *options, with_rests = (log_error_before(each, total, RULES[kind].quantises, loss) for kind, each in own)
             total, methods[:, stage] = np.min(options, axis=0), np.argmin(options, axis=0)
-        plain, resting = (
-            self._on_the_air(-each / math.log(2), share)
-            for each, share in ((total, 1), (with_rests, 1 - 1 / REST_EVERY))
-        )
+        plain = self._on_the_air(-total / math.log(2))
+        resting = self._on_the_air(-with_rests / math.log(2), 1 - 1 / REST_EVERY)
         methods[resting > plain, 0] = self.METHODS.index("dpc")
         return Outcome(np.maximum(plain, resting), np.take_along_axis(errors, methods[None], 0)[0], methods)
 
