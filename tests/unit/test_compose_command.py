@@ -45,7 +45,7 @@ def test_a_long_list_of_blocked_pairs_reaches_the_container(tmp_path):
 def test_a_table_keeps_the_suffix_that_tells_its_format(tmp_path):
     scipy.io.savemat(old := tmp_path / "old.mat", {"delay_ns": [0.0, 42], "h": [1, 0.3j]}, format="4")
     scenario = as_the_container_reads_it(Scenario(air="real", stages=1, multipath=old), tmp_path)
-    assert measured_responses(scenario.real_air).found[0].delays_ns == (0, 42)
+    assert measured_responses(scenario.real_air).found[0].delays_ns.tolist() == [0, 42]
 
 
 def test_more_than_a_command_can_hold_is_refused():

@@ -251,7 +251,7 @@ def test_a_sounders_noise_floor_is_cut_and_its_echoes_stay(read, count):
 
 def test_a_short_response_keeps_every_tap_and_echoes_that_die_slowly_are_not_taken_for_noise(read):
     taps = np.r_[1, 0.003 * noise(300)]
-    assert read(sounded(taps)).found[0].amplitudes == tuple(taps)
+    assert read(sounded(taps)).found[0].amplitudes.tolist() == list(taps)
     assert len(read(sounded(np.r_[1, 0.05 * noise(1000) * np.exp(-np.arange(1000) / 500)])).found[0].amplitudes) > 950
 
 
