@@ -10,7 +10,7 @@ from twinhop import InputError, RunError, Scenario, simulate
 from twinhop.adaptation.modes import Baselines, choose, own_design
 from twinhop.engine.configuration import planner_config
 from twinhop.engine.simulation import first_design
-from twinhop.model.tuning import Trim, Tuning
+from twinhop.model.tuning import Trim
 from twinhop.phy.frequency_grid import frequency_grid
 from twinhop.phy.resource_grid import resource_grid
 from twinhop.phy.side_information import SideInformation
@@ -106,20 +106,21 @@ def test_the_decoders_teach_the_planner_of_noise_that_no_sounding_met_and_of_its
 
 @pytest.mark.slow
 def test_links_that_the_trackers_have_lost_are_sounded_again_and_the_slot_boundary_moves_back():
-    media = []
+    media, diary = [], Diary()
 
-    def slip(medium, slot):
-        media.append(medium)
+    def slip(loop, controller, slot):
+        diary(loop, controller, slot)
         if slot == 1:
-            tune = medium.tune
-            medium.tune = lambda tuning: tune(shifted(tuning) if tuning.first_slot > 100 else tuning)
+            media.append(loop.medium)
+            trim = loop.devices["destination"].trim
+            loop.devices["destination"].trim = lambda first, given: trim(
+                first, shifted(given) if first > 100 else given
+            )
 
-    def shifted(tuning):
-        trim = tuning.trims["destination"]
-        moved = Trim(trim.rate, trim.final_rate, trim.gained, trim.boundary + 70)
-        return Tuning(tuning.first_slot, tuning.trims | {"destination": moved})
+    def shifted(trim):
+        return Trim(trim.rate, trim.final_rate, trim.gained, trim.boundary + 70)
 
-    dispatcher = played(AUTO.replace(messages=400), diary := Diary(slip))
+    dispatcher = played(AUTO.replace(messages=400), slip)
     assert any(plan.is_sounding and 100 < first < 300 for first, plan in diary.plans.items())
     assert len([slot for slot in lost_slots(dispatcher) if slot > 300]) < 4
     assert np.ptp([crystal.early(dispatcher.arrived)[0] for crystal in media[0].crystals.values()]) < 4
