@@ -75,10 +75,10 @@ async def test_only_a_holder_of_the_secret_can_steer_and_a_relay_may_come_back_a
     await run.start("relay1b")
     await mosquitto.wait_for("twinhop/test/live/window")
 
-    change = ["twinhop", "change", "radio=relay1a", "noise_db=1", "--timeout", 4]
+    change = ["twinhop", "change", "radio=relay1a", "noise_db=0.1", "--timeout", 4]
     stranger = await crew.run(*change, **run.environment | {"TWINHOP_SECRET": "another secret of some length"})
     assert (stranger.status, "signs with another secret" in stranger.err) == (2, True)
-    assert "noise at relay1a to +1 dB" in (await crew.succeed(*change, **run.environment)).out
+    assert "noise at relay1a to +0.1 dB" in (await crew.succeed(*change, **run.environment)).out
 
     await run.started["relay1b"].kill()
     left = int((await until(lambda: re.search(r"in slot (\d+), relay1b left", console.err)))[1])
