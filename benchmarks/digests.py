@@ -48,7 +48,9 @@ def main(options: Namespace) -> None:
         released.simulator(ROOT) as now,
     ):
         for name, settings in SCENARIOS.items():
-            old, new = (each(settings) | {"slots_per_second": 0, "version": ""} for each in (then, now))
+            old, new = (
+                each(settings) | {"slots_per_second": 0, "cpu_seconds": 0, "version": ""} for each in (then, now)
+            )
             differing = [field for field in old if not _agree(old[field], new[field])]
             print(f"{name}: {'differs in ' + ', '.join(differing) if differing else 'the same report'}", flush=True)
             changed += "digest" in differing

@@ -23,10 +23,14 @@ def checkout(commit: str) -> Iterator[Path]:
 
 @contextmanager
 def simulator(folder: Path) -> Iterator[Callable[[dict[str, Any]], dict[str, Any]]]:
-    """A process that stays warm, and turns settings into reports with the Twinhop in that folder."""
+    """A process that stays warm, and turns settings into reports with the Twinhop in that folder.
+
+    Each report also has its `cpu_seconds`.
+    """
     program = (
-        "import json, sys, twinhop\nfor line in sys.stdin:\n"
-        "    print(json.dumps(twinhop.simulate(twinhop.Scenario(**json.loads(line))).to_dict()), flush=True)"
+        "import json, sys, time, twinhop\nfor line in sys.stdin:\n"
+        "    started, report = time.process_time(), twinhop.simulate(twinhop.Scenario(**json.loads(line)))\n"
+        "    print(json.dumps(report.to_dict() | {'cpu_seconds': time.process_time() - started}), flush=True)"
     )
     command, variables = [sys.executable, "-P", "-c", program], os.environ | {"PYTHONPATH": str(folder)}
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=variables) as process:

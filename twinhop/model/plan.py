@@ -13,7 +13,7 @@ from twinhop.model.schedule import PATH_A, Schedule, line, one_path, pairs
 CHECK_BYTES = 4
 MOST_RATE = 21  # bits for each sample of a block; just over what 60 dB can carry
 HALF_DUPLEX_RESTS = 2
-"""A design that rests in every second slot leaves one path without messages."""
+"""A design that rests in every second slot leaves one path without messages, so its schedule has those rests."""
 Details = TypeVar("Details")
 
 
@@ -106,12 +106,7 @@ class Plan(Struct, frozen=True):
     def sustained_rate(self) -> float:
         """The goodput of a long run without losses."""
         rate = self.rate / schedule_of(self).slots_per_message
-        return rate * (1 - 1 / self._rest_every) if self._rest_every else rate
-
-    @property
-    def _rest_every(self) -> int:
-        """The rests that the schedule does not already have."""
-        return 0 if self.design.rest_every == HALF_DUPLEX_RESTS else self.design.rest_every
+        return rate * (1 - 1 / self.design.rest_every) if self.design.rest_every > HALF_DUPLEX_RESTS else rate
 
     def as_designed(self) -> "Plan":
         """The plan as the scheme sees it: for a chain with `margin_db` less SNR."""
@@ -125,7 +120,7 @@ class Plan(Struct, frozen=True):
         """Whether the source sends nothing in slot `origin`."""
         if origin < self.first_origin or self.is_sounding or not schedule_of(self).carries(origin):
             return True
-        return self._rest_every > 0 and origin % self._rest_every == 0
+        return self.design.rest_every > HALF_DUPLEX_RESTS and origin % self.design.rest_every == 0
 
     def starts_burst(self, origin: int) -> bool:
         """Whether every relay hears this origin with its sibling silent."""

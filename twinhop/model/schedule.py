@@ -116,13 +116,13 @@ class Schedule(Struct, frozen=True, dict=True):
     # A message's way
 
     def heard_in(self, position: int, origin: int) -> int:
-        return self.sent_in(position - 1, origin)
+        return origin + (position - 1) * RELAY_DELAY
 
     def sent_in(self, position: int, origin: int) -> int:
         return origin + position * RELAY_DELAY
 
     def origin_heard(self, position: int, slot: int) -> int:
-        return self.origin_sent(position - 1, slot)
+        return slot - (position - 1) * RELAY_DELAY
 
     def origin_sent(self, position: int, slot: int) -> int:
         return slot - position * RELAY_DELAY
@@ -140,11 +140,8 @@ class Schedule(Struct, frozen=True, dict=True):
     def period(self) -> int:
         return len(self.turns)
 
-    def _turn(self, origin: int) -> int | None:
-        return self.turns[(origin - 1) % len(self.turns)]
-
     def carries(self, origin: int) -> bool:
-        return self._turn(origin) in self.carrying
+        return self.turns[(origin - 1) % len(self.turns)] in self.carrying
 
     @property
     def slots_per_message(self) -> int:
@@ -157,17 +154,23 @@ class Schedule(Struct, frozen=True, dict=True):
 
     # Who does what in a slot
 
-    def _path(self, origin: int) -> int:
-        return (origin - 1) % len(self.paths)
+    @cached_property
+    def _listeners(self) -> list[list[str]]:
+        """By position, and by slot modulo the number of paths. The paths take the origins in turn."""
+        count = len(self.paths)
+        return [
+            [names[(self.origin_heard(position, slot) - 1) % count] for slot in range(count)]
+            for position, names in enumerate(self.radios)
+        ]
 
     def listener(self, position: int, slot: int) -> str:
-        return self.radios[position][self._path(self.origin_heard(position, slot))]
+        return self._listeners[position][slot % len(self.paths)]
 
     def transmitter(self, position: int, slot: int) -> str:
-        return self.radios[position][self._path(self.origin_sent(position, slot))]
+        return self._listeners[position][(slot - RELAY_DELAY) % len(self.paths)]
 
     def _has_turn(self, position: int, slot: int) -> bool:
-        return self._turn(self.origin_sent(position, slot)) is not None
+        return self.turns[(self.origin_sent(position, slot) - 1) % len(self.turns)] is not None
 
     def sends(self, position: int, slot: int) -> bool:
         """Whether that position's transmitter may be on the air."""
@@ -185,7 +188,8 @@ class Schedule(Struct, frozen=True, dict=True):
 
     def parity(self, receiver: int, slot: int) -> int:
         """Of the `LinkKey`s that the receiver hears in this slot."""
-        return LinkKey.on_path(self._path(self.origin_heard(receiver, slot)), receiver).parity
+        path = (self.origin_heard(receiver, slot) - 1) % len(self.paths)
+        return LinkKey.on_path(path, receiver).parity
 
     # Sounding: neighbouring positions take turns, so that each link is heard alone
 
