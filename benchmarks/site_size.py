@@ -25,7 +25,7 @@ def _site(folder: Path, places: int, kind: str) -> tuple[float, float, str]:
     with subprocess.Popen([*command, f"--out={folder}"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as child:
         assert child.stdout
         output, (_, status, usage) = child.stdout.read().decode(), os.wait4(child.pid, 0)
-    outcome = output.strip() if status else json.loads(output)["verdict"]
+    outcome = output.strip() if status else json.loads(output[output.index("{") :])["verdict"]  # after any warnings
     return time.perf_counter() - started, usage.ru_maxrss / 1000, outcome
 
 
