@@ -28,6 +28,8 @@ NAMES = (
     "harder_air",
     "moving_air",
     "random_air",
+    "recovery",
+    "margins",
     "long_run",
     "real_speed",
     "digests",

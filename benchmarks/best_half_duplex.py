@@ -3,11 +3,14 @@
 The formula gets the true responses of the same draw, and pays the modem's overhead, the distortion and the code's gap.
 Each stage uses one of its relays, or both. Where both decode, they beamform to the next stage. Hops that are not
 neighbours do not disturb each other, so two neighbouring hops share all the time between them.
+
+On moving air it chooses anew at each of several moments, from responses that are `report_delay` old. Each hop carries
+the lower of its rates then and now, as if it had just the margin that it turns out to need.
 """
 
 import itertools
 from argparse import Namespace
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +19,15 @@ from benchmarks.measuring import show, simulate_all
 from benchmarks.real_air import REAL, SEEDS, spread
 from twinhop import Goal, Scenario
 from twinhop.air.link_draws import paths_between
-from twinhop.engine.configuration import conditions_of
+from twinhop.engine.configuration import conditions_of, planner_config
 from twinhop.lattice.fitting import loss_a_search
 from twinhop.model import frame
 from twinhop.model.schedule import DESTINATION, SOURCE
 from twinhop.site.sinr_model import TRACKING
 from twinhop.theory.half_duplex import Array, loaded_rate, water_filling
 
-MESSAGES = 800
+MESSAGES = 200
+_MOMENTS = 8  # on moving air
 _BAND = np.linspace(-0.5, 0.5, 128) * frame.MOST_OCCUPIED  # in cycles per sample
 _PHASES = np.exp(2j * np.pi * np.arange(32) / 32)  # that the second of two senders may take
 _SHARES = np.linspace(0.05, 0.95, 37)  # of the time, at which a hop's rate is worked out
@@ -37,7 +41,8 @@ class Rival(NamedTuple):
 
 
 class _Air:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, slot: float) -> None:
+        self._seconds = slot * scenario.slot_samples / scenario.sample_rate_hz
         self._conditions, self._scenario = conditions_of(scenario), scenario
         self._snr = scenario.chain.snr * frame.symbol_samples(scenario.block) / frame.used_subcarriers(scenario.block)
         self._gap = loss_a_search(Goal(scenario.block), scenario.stages + 1)
@@ -45,7 +50,8 @@ class _Air:
     def _response(self, sender: str, listener: str) -> np.ndarray:
         """A link that pairs never use, such as relay1a to relay2b, is drawn by the same rule as the others."""
         paths = paths_between(self._conditions, (sender, listener), 0)
-        return np.exp(-2j * np.pi * np.outer(_BAND, paths.delays)) @ paths.amplitudes(0) * np.sqrt(self._snr)
+        by_path = np.exp(-2j * np.pi * np.outer(_BAND, paths.delays))
+        return by_path @ paths.amplitudes(self._seconds) * np.sqrt(self._snr)
 
     def hop_rates(self, senders: Radios, listeners: Radios, powers: Array) -> Array:
         """At each of these powers of each sender, for the weaker listener."""
@@ -71,22 +77,26 @@ def _two_hops(first: Array, second: Array) -> float:
     return float(np.min(carried, axis=0).max())
 
 
-def _best(air: _Air, stages: int, has_equal_energy: bool) -> float:
+def _best(airs: list[_Air], stages: int, has_equal_energy: bool) -> float:
     relays = [[(f"relay{k}a",), (f"relay{k}b",), (f"relay{k}a", f"relay{k}b")] for k in range(1, stages + 1)]
     choices, rates = [[(SOURCE,)], *relays, [(DESTINATION,)]], {}
     for before, after in itertools.pairwise(choices):
         for senders, listeners in itertools.product(before, after):
             powers = 1 / _SHARES / len(senders) if has_equal_energy else np.ones(_SHARES.size)
-            rates[senders, listeners] = air.hop_rates(senders, listeners, powers)
+            rates[senders, listeners] = np.min([air.hop_rates(senders, listeners, powers) for air in airs], axis=0)
     return max(
         min(_two_hops(rates[one], rates[other]) for one, other in itertools.pairwise(itertools.pairwise(route)))
         for route in itertools.product(*choices)
     )
 
 
-def best_half_duplex(scenario: Scenario) -> Rival:
-    air = _Air(scenario)
-    return Rival(_best(air, scenario.stages, False), _best(air, scenario.stages, True))
+def best_half_duplex(scenario: Scenario, slots: int = 0) -> Rival:
+    """If the air moves, the mean over a run of so many slots."""
+    moments = [[_Air(scenario, 0)]]
+    if scenario.doppler_hz:
+        ages = 0, planner_config(scenario).setup.report_delay
+        moments = [[_Air(scenario, slot - age) for age in ages] for slot in np.linspace(0, slots, _MOMENTS)]
+    return Rival(*(fmean(_best(airs, scenario.stages, each) for airs in moments) for each in (False, True)))
 
 
 def _row(label: str, scenario: Scenario) -> list[Rival]:

@@ -1,9 +1,14 @@
-"""`auto` against `hd` on air that moves: 11 seeds of 800 messages at 25 dB, with the figure against Doppler."""
+"""`auto` against `hd` and the best half duplex, on air that moves: 11 seeds at 25 dB, and the figure for Doppler."""
 
 from argparse import Namespace
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
+from benchmarks.best_half_duplex import best_half_duplex
 from benchmarks.measuring import show, simulate_all
 from benchmarks.real_air import REAL, SEEDS, spread
 from twinhop import Report, Scenario
@@ -11,25 +16,29 @@ from twinhop.study import style
 
 DOPPLERS_HZ = (0, 2, 5, 10, 30)
 POOR_CLOCKS = {"offset_ppm": 2, "wander_ppb": 3, "phase_jump_deg": 0.5}
-_LEAST = {(3, 0): 5.4, (3, 2): 4.0, (3, 10): 2.2, (1, 10): 3.3, (3, 30): 1.7}
+SCATTERED = {"multipath": "tdl-c", "doppler_hz": 4, "gamma": 0.3}
+MESSAGES = 400
+_LEAST = {(3, 0): 5.5, (3, 2): 4.4, (3, 10): 3.5, (3, 30): 2.7, (1, 10): 3.3}
 Runs = dict[str, list[Report]]
 
 
 def _runs(label: str, scenario: Scenario) -> Runs:
-    """`hd` gets half of the messages, so that it covers as many slots."""
-    both = [scenario.replace(messages=800), scenario.replace(scheme="hd", messages=400)]
-    reports = simulate_all([each.replace(seed=seed) for each in both for seed in SEEDS])
-    auto, half_duplex = reports[: len(SEEDS)], reports[len(SEEDS) :]
-    cells = [spread([each.delivered_rate for each in runs]) for runs in (auto, half_duplex)]
-    cells.append(
-        spread([one.delivered_rate / other.delivered_rate for one, other in zip(auto, half_duplex, strict=True)])
+    """`hd` covers the same slots as `auto` did, so that it meets the same fades."""
+    seeded = [scenario.replace(seed=seed, messages=MESSAGES) for seed in SEEDS]
+    auto = simulate_all(seeded)
+    at_work = [round(each.slots * each.goodput / each.delivered_rate) for each in auto]
+    half_duplex = simulate_all(
+        [each.replace(scheme="hd", messages=slots // 2) for each, slots in zip(seeded, at_work, strict=True)]
     )
-    cells.append(spread([each.delivered_rate / each.half_duplex_boosted_rate for each in auto]))
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        best, at_equal_energy = np.transpose(list(pool.map(best_half_duplex, seeded, [each.slots for each in auto])))
+    own, plain = (np.array([each.delivered_rate for each in runs]) for runs in (auto, half_duplex))
+    cells = [spread(list(each)) for each in (own, plain, own / plain)]
+    cells += [f"{np.median(own / rival):.2f}" for rival in (best, at_equal_energy)]
     cells += [f"{_loss(runs):.2%}" for runs in (auto, half_duplex)]
-    errors = [
-        abs(one.half_duplex_rate / other.delivered_rate - 1) for one, other in zip(auto, half_duplex, strict=True)
-    ]
-    print(f"| {label} | {' | '.join(cells)} | {median(errors):.1%}, at most {max(errors):.1%} |", flush=True)
+    cells.append(f"{median(each.control_rate / each.delivered_rate for each in auto):.1%}")
+    error = np.median(abs([each.half_duplex_rate for each in auto] / plain - 1))
+    print(f"| {label} | {' | '.join(cells)} |  (the reported `hd` errs by {error:.1%})", flush=True)
     return {"auto": auto, "hd": half_duplex}
 
 
@@ -63,16 +72,20 @@ def _draw(found: dict[tuple[int, int], Runs], folder: Path) -> None:
 
 
 def main(options: Namespace) -> None:
-    print("| Air | `auto` | `hd` | Ratio | At equal energy | `auto` lost | `hd` lost | Error of the reported `hd` |")
-    print("|---" * 8 + "|")
-    poor, found = _runs("K = 3, poor clocks", REAL.replace(**POOR_CLOCKS)), {}
+    print("| Air | `auto` | `hd` | Ratio | To the best | At equal energy | `auto` lost | `hd` lost | Control |")
+    print("|---" * 9 + "|")
+    found = {}
+    poor = _runs("K = 3, poor clocks", REAL.replace(**POOR_CLOCKS))
+    scattered = _runs("K = 3, TDL-C at 4 Hz, γ = 0.3", REAL.replace(**SCATTERED))
     for stages, hertz in dict.fromkeys([*_LEAST, *((stages, hertz) for stages in (3, 1) for hertz in DOPPLERS_HZ)]):
         found[stages, hertz] = _runs(f"K = {stages}, {hertz} Hz", REAL.replace(stages=stages, doppler_hz=hertz))
     for (stages, hertz), least in _LEAST.items():
         show(f"K = {stages}, {hertz} Hz", _median(found[stages, hertz]["auto"]), least=least)
     show("still air, over `hd`", _median(found[3, 0]["auto"]) / _median(found[3, 0]["hd"]), least=1.55)
+    show("10 Hz, over `hd`", _median(found[3, 10]["auto"]) / _median(found[3, 10]["hd"]), least=1.15)
+    show("TDL-C", _median(scattered["auto"]), least=1.5)
     show("poor clocks, over still air", _median(poor["auto"]) / _median(found[3, 0]["auto"]), least=0.9)
-    every = [reports for runs in (poor, *found.values()) for reports in runs.values()]
+    every = [reports for runs in (poor, scattered, *found.values()) for reports in runs.values()]
     show("the worst row's loss in %", 100 * max(map(_loss, every)), most=3)
     show("wrong messages", sum(each.messages_wrong for reports in every for each in reports), most=0)
     _draw(found, options.figures)

@@ -1,4 +1,7 @@
-"""`auto` against `hd` on forty airs, with every setting drawn at random from its ordinary range."""
+"""`auto` against `hd` on forty airs, with every setting drawn at random from its ordinary range.
+
+Every second one has a lower sample rate than the default, down to 1 MS/s.
+"""
 
 import math
 from argparse import Namespace
@@ -9,13 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.measuring import show
-from twinhop import InputError, Scenario
-from twinhop.engine.configuration import make_plan
-from twinhop.engine.dispatcher import Dispatcher
-from twinhop.engine.simulation import run_in_process
-from twinhop.engine.traffic import RandomMessages
+from twinhop import InputError, Scenario, simulate
 
-AIRS, MESSAGES, WINDOW = 40, 400, 200
+AIRS, MESSAGES = 40, 300
 
 
 def random_air(number: int) -> dict[str, Any]:
@@ -26,7 +25,7 @@ def random_air(number: int) -> dict[str, Any]:
         value = float(f"{math.exp(draws.uniform(math.log(low), math.log(high))):.2g}")
         return value * (draws.random() < chance)
 
-    return {
+    air: dict[str, Any] = {
         "stages": int(draws.integers(1, 5)),
         "snr_db": int(draws.integers(15, 36)),
         "gamma": between(0.1, 4),
@@ -45,37 +44,28 @@ def random_air(number: int) -> dict[str, Any]:
         "fading": between(1e-4, 1e-2, 0.2),
         "seed": number,
     }
+    if number % 2:
+        air["sample_rate_hz"] = between(1e6, 30.72e6)
+        air["offset_ppm"] = min(air["offset_ppm"], air["sample_rate_hz"] / 1e6)  # more would leave the radios' band
+    return air | ({"back_leakage": 0} if air["stages"] == 1 else {})
 
 
 class Outcome(NamedTuple):
     rate: float = 0
     loss: float = 0
     wrong: int = 0
-    stuck: int = 0  # stretches of one plan that lost most of their messages
     relays: str = "no rate"
     slots: int = MESSAGES  # in which the source was at work
 
 
 def _run(scenario: Scenario) -> Outcome:
-    plan, changes = make_plan(scenario), {}
-    dispatcher = Dispatcher(scenario, plan, RandomMessages(scenario.messages, 0))
-
-    def note_plan(_: object) -> None:
-        changes[dispatcher.controller.latest.first_slot] = dispatcher.controller.latest.design.rest_every == 2
-
     try:
-        report = run_in_process(scenario, plan, dispatcher, "", note_plan)
+        report = simulate(scenario)
     except InputError:
         return Outcome()
-    lost, ends = np.array(report.lost_slots), [*list(changes)[1:], report.slots]
-    stuck = sum(
-        np.count_nonzero((start <= lost) & (lost < start + WINDOW)) > WINDOW / (4 if is_half_duplex else 2)
-        for (first, is_half_duplex), end in zip(changes.items(), ends, strict=True)
-        for start in range(first, end - WINDOW)
-    )
     relays = "hd" if report.scheme == "hd" else ", ".join(report.relays)
-    slots = report.slots - dispatcher.controller.first_carrying.first_origin - scenario.stages
-    return Outcome(report.delivered_rate, report.loss, report.messages_wrong, stuck, relays, slots)
+    slots = round(report.slots * report.goodput / report.delivered_rate)
+    return Outcome(report.delivered_rate, report.loss, report.messages_wrong, relays, slots)
 
 
 def _both(air: dict[str, Any]) -> tuple[Outcome, Outcome]:
@@ -99,9 +89,5 @@ def main(options: Namespace) -> None:
     show("the median ratio", float(np.median(ratios)))
     show("airs without a rate", sum(not each.rate for each in outcomes))
     show("the highest loss in %", 100 * max(each.loss for each in outcomes))
-    show(
-        f"stretches of {WINDOW} slots that lost most messages under one plan",
-        sum(each.stuck for each in outcomes),
-        most=0,
-    )
+    show("the median loss in %", 100 * float(np.median([each.loss for each in outcomes])))
     show("wrong messages", sum(each.wrong for each in outcomes), most=0)

@@ -2,12 +2,13 @@
 
 import asyncio
 import math
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 
 from channel.borders import Borders
-from channel.slot_buffer import Crossing, Output, Reception, SlotBuffer
+from channel.slot_buffer import Crossing, Output, Reception, Reported, SlotBuffer
 from channel.timeouts import Timeouts
 from twinhop.air.recording import Recorder
 from twinhop.errors import InputError, RunError
@@ -17,7 +18,8 @@ from twinhop.model.events import MOST_EVENTS, Event
 from twinhop.model.readings import Reading
 from twinhop.model.samples import Block
 from twinhop.model.schedule import BATCH, DESTINATION, RELAY_DELAY, SOURCE
-from twinhop.model.shards import Shards
+from twinhop.model.shards import REPLAY, Shards
+from twinhop.model.slot_command import encode_commands
 from twinhop.model.tuning import Tuning
 from twinhop.net.access import Keys
 from twinhop.net.channel_messages import Checkpoint, Grant, Setup, Status, Totals, descriptors
@@ -58,8 +60,8 @@ class Server:
         self._borders = Borders(hub, neighbours, needed, keys)
         hub.peers = {*self._radios, *neighbours.values()}
         self._grant: Grant | None = None
-        self._reports: dict[str, bytes] = {}  # each radio's latest
-        self._fresh: set[str] = set()
+        self._schedule = setup.conditions.schedule
+        self._reported_slots = deque[Reported](maxlen=REPLAY)  # to send again on a new connection
         self._unheard = set(self._radios)
         self._checkpoint, self._reported, self._last_report = Totals(), Status(), -math.inf
         self._timeouts = Timeouts(self._slots, setup, hub.timeout, clock.now())
@@ -91,7 +93,7 @@ class Server:
                     self._hub.notify(name, Kind.PLAN, frame.slot, frame.body)
         elif frame.kind == Kind.TUNING:
             with suppress(ValueError):
-                self._trim_crystals(typed_json.decode(frame.body, Tuning))
+                self._trim_crystals(typed_json.inflated(frame.body, Tuning))
         elif frame.kind == Kind.GRANT and not self._fault:
             try:
                 self._follow(typed_json.decode(frame.body, Grant))
@@ -131,11 +133,9 @@ class Server:
         if kind in TRANSMISSIONS and name in self._radios:
             if frame.is_first and name != SOURCE and self._slots.is_due(name, frame.slot):
                 self._note_restart(name, frame.slot - RELAY_DELAY)
-            self._from_radio(name, frame.slot, frame.samples() if kind == Kind.BLOCK else None, frame.reading)
-        if frame.report:
-            self._reports[name] = frame.report
-            self._fresh.add(name)
-        if frame.report or name in self._unheard:
+            block = frame.samples() if kind == Kind.BLOCK else None
+            self._from_radio(name, frame.slot, block, frame.reading, frame.report)
+        if name in self._unheard:
             self._unheard.discard(name)
             self._report()
         self._hub.lingers = self._may_linger()
@@ -155,10 +155,12 @@ class Server:
             link.handle_waiting()
         return slots.waits_for_radios
 
-    def _from_radio(self, name: str, slot: int, block: Block | None, reading: Reading | None = None) -> None:
+    def _from_radio(
+        self, name: str, slot: int, block: Block | None, reading: Reading | None = None, report: bytes = b""
+    ) -> None:
         if not self._fault:
             try:
-                self._pass_on(self._slots.accept(name, slot, block, reading))
+                self._pass_on(self._slots.accept(name, slot, block, reading, report))
                 self._hub.retire(name, self._slots.answered(name))
             except _FAULTS as error:
                 self._fail(error)
@@ -173,11 +175,17 @@ class Server:
     def _pass_on(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
             if isinstance(output, Reception):
-                hold = output.listener == DESTINATION and output.slot % BATCH > 0 and output.slot < self._slots.granted
+                is_in_batch = output.slot % BATCH > 0 and output.slot < self._slots.granted
+                hold = output.listener == DESTINATION and is_in_batch and not self._setup.conditions.real_air
                 kind = Kind.HEARD_AFRESH if output.afresh else Kind.HEARD
                 if output.afresh and output.listener != DESTINATION:  # a job from before it was off may still be open
                     self._hub.retire(output.listener, output.slot - 1)
-                self._hub.post(output.listener, kind, Work(output.slot), body_of(output.block), hold)
+                self._hub.post(
+                    output.listener, kind, Work(output.slot), body_of(output.block), hold, self._commands(output)
+                )
+            elif isinstance(output, Reported):
+                self._reported_slots.append(output)
+                self._send_reports(output)
             elif isinstance(output, Crossing):
                 self._borders.post(output)
             else:
@@ -186,6 +194,16 @@ class Server:
         if self._finished and not self._reported.finished:
             self._close_recordings()
             self._report()
+
+    def _commands(self, job: Reception) -> bytes:
+        """Of its slot, and of the message that it has."""
+        if not (self._grant and (known := self._grant.commands)):
+            return b""
+        origin = self._schedule.origin_heard(self._schedule.positions[job.listener], job.slot)
+        return encode_commands({slot: known[slot] for slot in (origin, job.slot) if slot in known})
+
+    def _send_reports(self, reported: Reported) -> None:
+        self._orchestrator.send(Kind.REPORTS, reported.slot, typed_json.encode(reported.reports))
 
     @property
     def _finished(self) -> bool:
@@ -215,12 +233,11 @@ class Server:
             finished=self._finished and not self._fault,
             fault=self._fault,
             since_trickle=None if trickle == -math.inf else round(now - trickle, 2),
-            reports={name: self._reports[name] for name in self._fresh},
             events=tuple(self._own_events),
         )
 
     def _report(self) -> None:
-        self._reported, self._last_report, self._fresh = self._status(), clock.now(), set()
+        self._reported, self._last_report = self._status(), clock.now()
         self._orchestrator.send(Kind.STATUS, self._slots.aired, typed_json.encode(self._reported))
 
     def _stop_waiting(self) -> None:
@@ -239,7 +256,8 @@ class Server:
             self._borders.tick()
             self._stop_waiting()
             if renewed := self._orchestrator.tick():
-                self._fresh = set(self._reports)
+                for reported in self._reported_slots:
+                    self._send_reports(reported)
                 self._send_checkpoint()
             if moved := awaited != (awaited := self._slots.awaited):
                 self._on_work()

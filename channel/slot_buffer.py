@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -12,9 +13,9 @@ from twinhop.air.recording import Recorder
 from twinhop.errors import RunError
 from twinhop.model import readings
 from twinhop.model.samples import Block
-from twinhop.model.schedule import WINDOW
+from twinhop.model.schedule import RELAY_DELAY, WINDOW
 from twinhop.model.shards import CHECKPOINT_EVERY, REPLAY
-from twinhop.net.channel_messages import Totals
+from twinhop.net.channel_messages import Reports, Totals
 
 
 class Reception(Struct, frozen=True):
@@ -33,7 +34,22 @@ class Crossing(Struct, frozen=True):
     block: Block | None
 
 
-Output = Reception | Crossing | Totals
+class Reported(Struct, frozen=True):
+    """On real air: all that this shard's relays have said of a slot. It comes with their answers to it."""
+
+    slot: int
+    reports: Reports
+
+
+class _Answer(NamedTuple):
+    name: str
+    position: int
+    relative_power: float | None
+    reading: readings.Reading | None
+    report: bytes
+
+
+Output = Reception | Crossing | Reported | Totals
 """The totals come at each checkpoint."""
 
 
@@ -51,7 +67,7 @@ class SlotBuffer:
         self._schedule, self._script, links = self.medium.schedule, self.medium.script, self.medium.links
         counted = resume or Totals()
         self.aired, self.medium.energies, self._tallies = counted.slot, dict(counted.energies), dict(counted.tallies)
-        echoes = conditions.real_air is not None  # the slot before is played too, since it rings on
+        self._has_reports = echoes = conditions.real_air is not None  # the slot before is played too, since it rings on
         self.granted, self._first = 0, max(1, counted.slot - echoes)
         self._replay_end = counted.slot + REPLAY if resume else 0
         self._next = {receiver: self._first for receiver in positions if receiver}
@@ -73,7 +89,7 @@ class SlotBuffer:
         self._at_borders = [receiver for receiver in self._next if not links[receiver].keys() <= set(positions)]
         self._passes_through = any(sides for sender, sides in self._sides.items() if sender not in positions)
         self._senders = {receiver: heard.keys() for receiver, heard in links.items()}
-        self._sent = defaultdict[int, list[tuple[str, int, float | None, readings.Reading | None]]](list)
+        self._sent = defaultdict[int, list[_Answer]](list)
         self._served = defaultdict[int, int](int)
 
     @property
@@ -146,7 +162,7 @@ class SlotBuffer:
                 yield from self._take(self._schedule.positions[name], slot, None)
 
     def accept(
-        self, name: str, slot: int, block: Block | None, reading: readings.Reading | None = None
+        self, name: str, slot: int, block: Block | None, reading: readings.Reading | None = None, report: bytes = b""
     ) -> Iterable[Output]:
         """From a radio. Raises RunError, naming it, if the block is not allowed. A repeat is ignored."""
         relative_power = self.medium.admit(name, slot, block)
@@ -159,7 +175,7 @@ class SlotBuffer:
                 return ()
         if slot != self._awaited[position]:
             return ()
-        self._sent[slot].append((name, position, relative_power, reading))
+        self._sent[slot].append(_Answer(name, position, relative_power, reading, report))
         return self._without_waiting(self._take(position, slot, block))
 
     def accept_crossing(self, position: int, slot: int, block: Block | None) -> Iterable[Output]:
@@ -185,20 +201,22 @@ class SlotBuffer:
                 self._next[receiver] += 1
                 self._served[slot] += 1
                 yield from self._job(receiver, slot, block)
-                if self._served[slot] == len(self._next) and self._close(slot) and slot % CHECKPOINT_EVERY == 0:
-                    yield self.totals
+                if self._served[slot] == len(self._next):
+                    yield from self._close(slot)
 
-    def _close(self, slot: int) -> bool:
-        """False for the first slots of a replay, up to its checkpoint, which have been counted."""
+    def _close(self, slot: int) -> Iterator[Output]:
+        """The first slots of a replay, up to its checkpoint, have been counted."""
         blocks, sent, _ = self._blocks.pop(slot), self._sent.pop(slot, ()), self._served.pop(slot)
         if slot <= self.aired:
-            return False
-        for name, position, relative_power, reading in sent:
-            if not self._script.sends(name, slot):  # it was switched off after it had answered
-                continue
+            return
+        answers = [each for each in sent if self._script.sends(each.name, slot)]  # others were switched off meanwhile
+        for name, position, relative_power, reading, _ in answers:
             self.medium.meter(name, relative_power)
             readings.count(self._tallies, position, slot, reading)
             if self._recorder:
                 self._recorder.add(name, "tx", slot, blocks[position])
         self.aired = slot
-        return True
+        if self._has_reports and slot > RELAY_DELAY:
+            yield Reported(slot - RELAY_DELAY, {each.name: each.report for each in answers if each.report})
+        if slot % CHECKPOINT_EVERY == 0:
+            yield self.totals

@@ -17,6 +17,7 @@ from twinhop.model.readings import Reading
 from twinhop.model.samples import Block
 from twinhop.model.schedule import BATCH, DESTINATION, RELAY_DELAY, SOURCE
 from twinhop.model.shards import REPLAY
+from twinhop.model.slot_command import decode_commands
 from twinhop.net.frames import MOST_BYTES, Frame, Kind, body_of
 from twinhop.net.links import Packed
 from twinhop.net.outside import Outside
@@ -82,7 +83,7 @@ class JobLoop:
 
         while (frame := await self._inbound.receive(at_once)).kind != Kind.STOP:
             if frame.kind == Kind.PLAN:  # it may need new kernels, which takes a while
-                await asyncio.to_thread(self._adopt, typed_json.decode(frame.body, Plan))
+                await asyncio.to_thread(self._adopt, typed_json.inflated(frame.body, Plan))
             elif slow_step:
                 self._answer(frame, await slow_step(frame))
 
@@ -139,24 +140,26 @@ def _transmission(
 def _hand_over(job: Frame, samples: Block, radio: Transceiver, device: EmulatedDevice) -> None:
     if job.kind == Kind.HEARD_AFRESH:
         radio.restart()
+    radio.commands = decode_commands(job.report)
     device.put_heard(job.slot, samples)
 
 
 def _step(radio: Transceiver, device: EmulatedDevice, with_readings: bool) -> Step:
     def send(job: Frame) -> Frame:
+        radio.commands = decode_commands(job.report)
         radio.send(job.slot, bytes(job.body) or None)
         return _transmission(SOURCE, job.slot, device.take_sent(job.slot))
 
     def relay(job: Frame) -> Frame:
         _hand_over(job, job.own_samples(), radio, device)
         radio.relay(job.slot)
-        slot, reading = radio.schedule.answered_in(job.slot), radio.take_reading() if with_readings else None
+        slot, reading = radio.schedule.answered_in(job.slot), radio.reading if with_readings else None
         return _transmission(radio.name, slot, device.take_sent(slot), reading, radio.take_report(job.slot))
 
     def receive(job: Frame) -> Frame:
         _hand_over(job, job.own_samples(), radio, device)
         payload = radio.receive(job.slot) or b""
-        reading = radio.take_reading() if with_readings else None
+        reading = radio.reading if with_readings else None
         return Frame(Kind.DECODED, DESTINATION, job.slot, payload, reading, radio.take_report(job.slot))
 
     return {SOURCE: send, DESTINATION: receive}.get(radio.name, relay)

@@ -6,6 +6,8 @@ import logging
 import math
 import time
 from collections.abc import Coroutine
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from msgspec import structs
@@ -15,6 +17,7 @@ from orchestrator.channel_setup import setup_of
 from orchestrator.live import LiveFigures
 from orchestrator.liveness import Liveness
 from orchestrator.prepared_run import PreparedRun
+from orchestrator.report_book import ReportBook
 from orchestrator.roster import Roster, open_to_earlier
 from orchestrator.shard_book import ShardBook
 from orchestrator.status_writer import StatusWriter
@@ -22,12 +25,13 @@ from orchestrator.steering import Steering
 from orchestrator.watchdog import Watchdog
 from twinhop.errors import InputError, RunError
 from twinhop.host import clock, faults, priorities, typed_json
-from twinhop.host.tasks import race, supported
+from twinhop.host.tasks import in_background, race, supported
 from twinhop.model.events import Event
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW
+from twinhop.model.slot_command import encode_commands
 from twinhop.model.tuning import Tuning
 from twinhop.net.access import Access
-from twinhop.net.channel_messages import Checkpoint, Grant, Status
+from twinhop.net.channel_messages import Checkpoint, Grant, Reports, Status
 from twinhop.net.control import Control
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.hub import Hub
@@ -82,6 +86,10 @@ class Coordinator:
         )
         self._pacer: asyncio.TimerHandle | None = None
         self._stirred = asyncio.Event()
+        self._feedback, self._reports = self._dispatcher.feedback, None
+        if self._feedback:
+            self._feedback.planner = partial(in_background, on_done=self._stirred.set)
+            self._reports = ReportBook(self._feedback, {*self._shards.positions, DESTINATION})
 
     async def run(self, *helpers: Coroutine[Any, Any, None]) -> None:
         """Run to the end, beside `helpers`, which end only by raising.
@@ -159,7 +167,7 @@ class Coordinator:
         return "paused" if self._dispatcher.arrived >= self._steering.stops_at else "running"
 
     async def _advance_when_stirred(self) -> None:
-        """By a request or by the pace. It is done here, so that an error in planning ends the run with its report."""
+        """By a request, the pace or a plan that is ready. Here, an error in planning ends the run with its report."""
         while await self._stirred.wait():
             self._stirred.clear()
             self.advance()
@@ -204,7 +212,9 @@ class Coordinator:
         if frame.kind == Kind.DECODED and frame.sender == DESTINATION:
             self._on_decoded(frame)
             return True
-        if frame.sender in self._shards.positions and frame.kind in (Kind.STATUS, Kind.CHECKPOINT):
+        if frame.sender in self._shards.positions and frame.kind == Kind.REPORTS:
+            self._on_reports(frame)
+        elif frame.sender in self._shards.positions and frame.kind in (Kind.STATUS, Kind.CHECKPOINT):
             self._on_shard(frame)
         if self._started is None and self._everyone_is_here():
             channels = f"{self._shards.count} channels" if self._shards.count > 1 else "the channel"
@@ -219,6 +229,13 @@ class Coordinator:
         needed = self._shards.serving.keys() - self._watchdog.switched_off()
         linked = self._hub.last_heard.keys() >= set(self._hub.peers) and self._book.have_heard(needed)
         return linked and not self._roster.contested(clock.now())
+
+    def _on_reports(self, frame: Frame) -> None:
+        reports: Reports | None = None
+        with suppress(ValueError):
+            reports = typed_json.decode(frame.body, Reports)
+        if self._reports and reports is not None and self._reports.hear(frame.sender, frame.slot, reports):
+            self.advance()
 
     def _on_shard(self, frame: Frame) -> None:
         word: Status | Checkpoint
@@ -245,9 +262,7 @@ class Coordinator:
         for event in status.events:
             self._liveness.witness(event, now)
         is_back = self._liveness.hear(status.silent_for, now)
-        for name in self._shards.serving.keys() & status.reports.keys():
-            self._dispatcher.controller.hear(name, status.reports[name])
-        if status.reports or status.events or is_back:
+        if status.events or is_back:
             self.advance()
 
     def _on_decoded(self, frame: Frame) -> None:
@@ -258,8 +273,8 @@ class Coordinator:
         dispatcher.deliver(bytes(frame.body), frame.reading)
         if frame.is_first and not dispatcher.script.starts_afresh(DESTINATION, frame.slot):
             self._liveness.witness(Event(frame.slot, radio=DESTINATION, restart=True), clock.now())
-        if frame.report:
-            dispatcher.controller.hear(DESTINATION, frame.report)
+        if self._reports:
+            self._reports.hear(DESTINATION, frame.slot, {DESTINATION: frame.report})
         if dispatcher.arrived % WINDOW == 0:
             self._live.publish(self._seconds, self._book)
             self._status.note_window(self._book.tallies)
@@ -272,19 +287,24 @@ class Coordinator:
         dispatcher = self._dispatcher
         if self._started is None:
             return
-        self._book.settle(dispatcher.arrived)
+        # A shard that is restarted reports only the slots from its checkpoint on.
+        self._book.settle(
+            min(dispatcher.arrived, self._feedback.reported + 1) if self._feedback else dispatcher.arrived
+        )
         for slot, payload in dispatcher.grants(min(self._book.horizon, self._steering.may_grant(time.monotonic()))):
             self._steering.count_grant()
             self._hand_out_plans()
-            self._hub.post(SOURCE, Kind.SEND, Work(slot), payload or b"")
+            self._hub.post(
+                SOURCE, Kind.SEND, Work(slot), payload or b"", commands=encode_commands(dispatcher.commands(slot, slot))
+            )
         if (delay := self._steering.next_grant_in(time.monotonic())) is not None:
             if self._pacer:
                 self._pacer.cancel()
             self._pacer = asyncio.get_running_loop().call_later(delay, self._stirred.set)
         settled = self._book.settled
-        grant = Grant(
-            dispatcher.granted, dispatcher.arrived, settled, dispatcher.finished, *self._steering.unsettled(settled)
-        )
+        commands = dispatcher.commands(settled - self._scenario.schedule.transit - 2, dispatcher.granted)
+        events = self._steering.unsettled(settled)
+        grant = Grant(dispatcher.granted, dispatcher.arrived, settled, dispatcher.finished, *events, commands)
         if grant != self._grant:
             self._grant, body = grant, typed_json.encode(grant)
             for shard in self._shards.positions:
@@ -292,11 +312,11 @@ class Coordinator:
         self._hub.retire(SOURCE, grant.settled - 2)  # a replay on real air needs the slot before, for its echoes
 
     def _hand_out_plans(self) -> None:
-        while news := self._dispatcher.controller.news:
-            body = typed_json.encode(item := news.popleft())
-            kind, also = (Kind.TUNING, ()) if isinstance(item, Tuning) else (Kind.PLAN, (SOURCE,))
+        while self._feedback and self._feedback.notices:
+            notice = self._feedback.notices.popleft()
+            kind, also = (Kind.TUNING, ()) if notice.kind is Tuning else (Kind.PLAN, (SOURCE,))
             for peer in (*self._shards.positions, *also):
-                self._hub.notify(peer, kind, item.first_slot, body)
+                self._hub.notify(peer, kind, notice.first_slot, notice.data)
 
     def is_ready(self, name: str) -> bool:
         return self._roster.is_ready(name)
@@ -311,6 +331,7 @@ class Coordinator:
                 raise RunError(self._fault)
             now, dispatcher = clock.now(), self._dispatcher
             has_reason = dispatcher.open_ended or dispatcher.finished or self._steering.is_holding(time.monotonic())
+            has_reason |= bool(self._feedback and self._feedback.is_waiting_for_a_plan)
             self._watchdog.check(now, self._started is not None, has_reason, self._control.trouble)
             self._hub.tick()
             if tick % ticks_a_beat == 0:

@@ -124,7 +124,7 @@ class PreparedRun:
         try:
             with interrupts.held():
                 if self.out:
-                    self.out.keep(report, self.dispatcher.controller)
+                    self.out.keep(report, self.dispatcher)
         except (InputError, OSError) as error:
             raise RunError(f"cannot keep the report: {faults.ending(error)}") from None
         finally:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from twinhop.adaptation.controller import Controller
+from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError, RunError
 from twinhop.host import outputs
@@ -90,7 +90,7 @@ class OutFolder:
                 write_whole(self._path / "report.partial.json", report(_UNFINISHED).to_json() + "\n")
             self._next_checkpoint = started + max(_CHECKPOINT_EVERY, 100 * (time.monotonic() - started))
 
-    def keep(self, report: Report, controller: Controller) -> None:
+    def keep(self, report: Report, dispatcher: Dispatcher) -> None:
         from twinhop.pages.run_page import render
 
         self.close()
@@ -102,7 +102,7 @@ class OutFolder:
         scenario = (
             self._scenario.replace(events=self._settings["events"]) if "events" in self._settings else self._scenario
         )
-        write_whole(self._path / "report.html", render(report, scenario, controller))
+        write_whole(self._path / "report.html", render(report, scenario, dispatcher))
 
     def close(self) -> None:
         self._reserve.close()

@@ -14,7 +14,6 @@ from twinhop.model.readings import UNREAD, Tallies, Tally
 from twinhop.model.schedule import PATH_B, LinkKey
 from twinhop.results.hops import margin_db
 from twinhop.results.status import FORMAT, ChainStatus, LinkStatus, RadioStatus, Role, State
-from twinhop.results.windows import SOUNDING
 
 _LATELY = 2  # windows
 _MOST_EVENTS = 100
@@ -46,15 +45,14 @@ class StatusWriter:
             return "off"
         if self._schedule.listens(name, slot):
             return "listens"
-        return (
-            "idle"
-            if self._dispatcher.controller.at(slot).is_silent(self._schedule.origin_sent(position, slot))
-            else "sends"
-        )
+        origin, dispatcher = self._schedule.origin_sent(position, slot), self._dispatcher
+        if decision := dispatcher.decided.get(origin):
+            return "sends" if decision.payload_bytes else "idle"
+        return "idle" if origin < 1 or dispatcher.latest.is_silent(origin) else "sends"  # as far as is known yet
 
     def _links(self, slot: int) -> Iterator[LinkStatus]:
-        schedule = self._schedule
-        measured = measured_sinrs_db(schedule, self._dispatcher.controller.last_reports)
+        schedule, feedback = self._schedule, self._dispatcher.feedback
+        measured = measured_sinrs_db(schedule, feedback.controller.statistics if feedback else {})
         for receiver in schedule.receivers:
             listed = [schedule.ends(key) for key in schedule.links_into(receiver) if not key.is_sibling]
             if schedule.has_sibling(receiver):  # one entry stands for both directions
@@ -73,7 +71,7 @@ class StatusWriter:
     def status(self, state: State) -> ChainStatus:
         dispatcher = self._dispatcher
         slot, script, windows = dispatcher.arrived, dispatcher.script, list(dispatcher.windows.recent)
-        plan, next_slot = dispatcher.controller.at(slot), slot + 1
+        running, next_slot = dispatcher.running, slot + 1
         return ChainStatus(
             format=FORMAT,
             run_id=self._run_id,
@@ -82,13 +80,13 @@ class StatusWriter:
             waiting_for=self._liveness.waiting_for,
             stages=self._chain.stages,
             air=self._scenario.air,
-            scheme=SOUNDING if plan.is_sounding else plan.scheme,
-            relays=list(plan.relays) if plan.relays and not plan.is_sounding else None,
-            note=plan.design.note[:_MOST_NOTE],
+            scheme=running.scheme,
+            relays=list(running.relays) if running.relays else None,
+            note=running.plan.design.note[:_MOST_NOTE],
             messages_sent=dispatcher.messages,
             messages_lost=len(dispatcher.lost),
             delivered_rate=fmean(each["delivered_rate"] for each in windows[-_LATELY:]) if windows else None,
-            half_duplex_rate=None if plan.is_sounding else plan.half_duplex_rate,
+            half_duplex_rate=running.half_duplex_rate,
             radios=[
                 RadioStatus(name=name, role=self._role(name, next_slot), noise_db=script.noise_db(name, next_slot))
                 for name in self._schedule.positions

@@ -111,13 +111,13 @@ async def until(condition, seconds=90):
     return value
 
 
-def played(scenario, before_slot=lambda loop, controller, slot: None):
+def played(scenario, before_slot=lambda loop, dispatcher, slot: None):
     """A run in one process, whose radios and air the test can meddle with. Returns its dispatcher."""
     plan = make_plan(scenario)
     loop, dispatcher = Loop(scenario, plan), Dispatcher(scenario, plan, RandomMessages(scenario.messages, 0))
     for slot, payload in dispatcher.grants():
-        before_slot(loop, dispatcher.controller, slot)
-        dispatcher.deliver(loop.follow(dispatcher.controller, slot, payload))
+        before_slot(loop, dispatcher, slot)
+        dispatcher.deliver(loop.follow(dispatcher, slot, payload), loop.radios["destination"].reading)
     return dispatcher
 
 

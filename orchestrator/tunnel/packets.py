@@ -47,8 +47,11 @@ class PacketTraffic(Traffic):
     def worth_waiting(self, size: int) -> bool:
         return self.open_ended and len(self._rest) + self._queued < size - _POINTER
 
+    def has_parcel(self) -> bool:
+        return bool(self._rest or self._queue)
+
     def take(self, size: int) -> Parcel | None:
-        if not self._rest and not self._queue:
+        if not self.has_parcel():
             return None
         room, body = size - _POINTER, bytearray(self._rest)
         pointer = min(len(body), room).to_bytes(_POINTER, "big")

@@ -3,7 +3,7 @@
 import signal
 
 import pytest
-from support import outcome_of, random_file, release, slow
+from support import outcome_of, random_file, release
 
 import twinhop
 from twinhop import RunError, Scenario, simulate
@@ -18,7 +18,7 @@ def recordings(folder):
     [
         ({"block": 256, "leakage": 0.005, "back_leakage": 0.005, "messages": 400}, signal.SIGKILL),
         release({"block": 256, "scheme": "af", "snr_db": 30, "messages": 400}, signal.SIGTERM),
-        slow({"block": 2048, "air": "real", "scheme": "auto", "snr_db": 25, "leakage": 0.01, "messages": 200}, 9),
+        release({"block": 2048, "air": "real", "scheme": "auto", "snr_db": 25, "leakage": 0.01, "messages": 200}, 9),
     ],
 )
 async def test_killed_shards_come_back_and_change_neither_report_nor_recording(start_chain, tmp_path, settings, how):

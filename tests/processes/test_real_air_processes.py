@@ -11,7 +11,7 @@ REAL = Scenario(air="real", scheme="auto", snr_db=25, stages=2, block=1024)
 
 async def test_a_file_arrives_through_jams_and_new_plans_with_the_report_of_one_process(tmp_path):
     sent, received = random_file(tmp_path / "sent", 60_000), tmp_path / "received"
-    scenario = REAL.replace(doppler_hz=12, jam=["relay1a:5", "relay2a:90"], send=sent, receive=received)
+    scenario = REAL.replace(doppler_hz=40, scheme="cof", jam=["relay1a:5", "relay2a:90"], send=sent, receive=received)
     report = await twinhop.run(scenario)
     assert received.read_bytes() == sent.read_bytes()
     assert report.note.startswith("the last of")

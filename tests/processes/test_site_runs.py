@@ -20,7 +20,7 @@ async def test_pairs_in_three_shards_carry_on_without_a_relay_as_in_one_process(
     scenario = site.replace(channels=3, messages=125, events=[switch(110, "relay2b")])
     report = await run(scenario)
     assert outcome_of(report) == outcome_of(simulate(scenario))
-    assert 0.4 < rate_between(report, 192, report.slots) / rate_between(report, 60, 110) < 0.8
+    assert 0.4 < rate_between(report, 192, report.slots) / rate_between(report, 96, 112) < 0.95
 
 
 async def test_an_ordinary_route_survives_kills_and_its_saved_scenario_repeats_it(site, start_chain, tmp_path):

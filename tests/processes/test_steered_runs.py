@@ -74,7 +74,7 @@ async def test_a_chain_that_has_ended_says_so(start_chain):
         await chain.change(radio="relay1a", off=True)
 
 
-@pytest.mark.parametrize("scenario", [IDEAL.replace(messages=600), slow(REAL.replace(messages=700, channels=2))])
+@pytest.mark.parametrize("scenario", [IDEAL.replace(messages=600), release(REAL.replace(messages=700, channels=2))])
 async def test_a_run_that_was_steered_and_lost_processes_is_repeated_by_its_saved_scenario(
     start_chain, tmp_path, scenario
 ):

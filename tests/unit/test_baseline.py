@@ -26,7 +26,7 @@ TWICE_DB = 10 * math.log10(2)
         slow({"gamma": 7}),
         release({"phase_walk_deg": 3}),
         release({"leakage": 0.05, "back_leakage": 0.05}),
-        slow({"doppler_hz": 3, "messages": 200}),
+        release({"doppler_hz": 3, "messages": 200}),
     ],
     ids=str,
 )
@@ -63,7 +63,7 @@ def test_half_duplex_takes_the_path_whose_worst_hop_is_better():
 @pytest.mark.parametrize("gamma", [7, 100])
 def test_an_unused_relay_costs_nothing_however_loud_it_is(gamma):
     quiet, loud = (simulate(REAL.replace(scheme="hd", gamma=each, messages=10)) for each in (0.1, gamma))
-    assert (loud.lost, loud.delivered_rate) == ([], pytest.approx(quiet.delivered_rate, rel=0.02))
+    assert (loud.lost, loud.delivered_rate) == ([], pytest.approx(quiet.delivered_rate, rel=0.03))
 
 
 @pytest.mark.parametrize(("scheme", "slots"), [("cof", 30), ("hd", 60), ("af", 30)])

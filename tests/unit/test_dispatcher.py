@@ -116,20 +116,20 @@ def tunnel(**settings):
     def send(packet):
         traffic.offer(packet)
         for slot, payload in dispatcher.grants(through=1000):
-            dispatcher.deliver(loop.follow(dispatcher.controller, slot, payload))
+            dispatcher.deliver(loop.follow(dispatcher, slot, payload))
         return packet in arrived
 
     return send, dispatcher
 
 
 def test_a_tunnel_without_traffic_plays_on_until_it_has_failed_over():
-    send, dispatcher = tunnel(air="real", scheme="auto", events=switch(60, "relay1b"))
+    send, dispatcher = tunnel(air="real", scheme="auto", events=switch(90, "relay1b"))
     packets = (bytes([number]) * 20 for number in range(1, 50))
     while send(next(packets)):
         pass
-    assert dispatcher.controller.latest.scheme == "hd"
-    assert dispatcher.granted < 300
+    assert dispatcher.granted < 120
     assert all(send(next(packets)) for _ in range(3))
+    assert dispatcher.running.scheme == "hd"
 
 
 def test_a_tunnel_rests_if_playing_on_cannot_mend_it():

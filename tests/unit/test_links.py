@@ -176,15 +176,15 @@ async def test_jobs_of_different_kinds_never_take_each_others_place_and_are_repe
         for kind in (Kind.GRANT, Kind.SETUP, Kind.GRANT):
             hub.post("source", kind, Order(kind))
         hub.notify("source", Kind.TUNING, 2, b"")
-        for slot in (1, 2, 3, 4, 5):
+        for slot in range(1, 8):
             hub.notify("source", Kind.PLAN, slot, b"")
         hub.retire("source", 1)
         with Spoke("source", SESSION, hub.endpoint, Keys()) as spoke:
             await hub.receive()
-            got = [await spoke.receive(lambda frame: frame.kind == Kind.ALIVE) for _ in range(9)]
-    assert [frame.kind.name for frame in got] == ["TUNING", *["PLAN"] * 4, "SETUP", "GRANT", "BLOCK", "BLOCK"]
-    assert [frame.slot for frame in got[:5]] == [2, 2, 3, 4, 5]
-    assert [Handover.numbered(frame.slot) for frame in got[7:]] == [Handover(2, 0), Handover(2, 1)]
+            got = [await spoke.receive(lambda frame: frame.kind == Kind.ALIVE) for _ in range(11)]
+    assert [frame.kind.name for frame in got] == ["TUNING", *["PLAN"] * 6, "SETUP", "GRANT", "BLOCK", "BLOCK"]
+    assert [frame.slot for frame in got[:7]] == [2, 2, 3, 4, 5, 6, 7]
+    assert [Handover.numbered(frame.slot) for frame in got[9:]] == [Handover(2, 0), Handover(2, 1)]
 
 
 async def test_a_spoke_drops_a_message_of_many_parts():

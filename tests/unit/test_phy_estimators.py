@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from twinhop.model.air_plan import Response
 from twinhop.model.frame import PILOTS
 from twinhop.model.schedule import LinkKey
 from twinhop.phy import cfo_estimator, ofdm
@@ -17,15 +16,16 @@ from twinhop.phy.channel_tracker import ChannelTracker
 from twinhop.phy.delay_profile import has_a_path, path_powers
 from twinhop.phy.interference_estimator import cancellable_links
 from twinhop.phy.link_statistics import link_report
+from twinhop.phy.noise_estimator import NoiseEstimator
 from twinhop.phy.reference_signals import sounding_signal, sounding_spectrum
 from twinhop.phy.resource_grid import PILOT_POWER, resource_grid
-from twinhop.phy.responses import with_taps
+from twinhop.phy.responses import with_taps, without_taps
 
 RESOURCES = resource_grid(1024)
 N, USED = RESOURCES.fft_size, RESOURCES.used
 DECIBELS = np.arange(0, 24, 2, dtype=np.uint8)  # an exponential delay profile
 POWERS = 10 ** (DECIBELS / -10) / np.sum(10 ** (DECIBELS / -10))
-PRIOR = Response(-3, bytes(8 * DECIBELS.size), DECIBELS.tobytes())
+PRIOR = without_taps(-3, DECIBELS.tobytes())
 LATEST = 200
 
 
@@ -120,7 +120,7 @@ class Tracked:
     def __init__(self, gaussian):
         self.paths, self.gaussian = steering(RESOURCES.pilots[0]), gaussian
         self.taps = 10 * np.sqrt(POWERS) * gaussian(POWERS.size)
-        self.tracker = ChannelTracker(RESOURCES, 0, with_taps(PRIOR, self.taps), 1)
+        self.tracker = ChannelTracker(RESOURCES, 0, with_taps(PRIOR, self.taps, noise=1e-6), 1)
         self.one_look = self.tracker.basis.rank / PILOTS / PILOT_POWER
         """The error at a pilot of the least-squares estimate within the basis."""
 
@@ -153,6 +153,23 @@ def test_it_passes_over_a_jam(gaussian):
     assert link.error_after(link.taps, noise=1e4) == before
 
 
+def noise_estimates(true):
+    estimator, draws, found = NoiseEstimator(floor=1), np.random.default_rng(0), []
+    for power in true:
+        estimator.update(power * draws.gamma(100, 1 / 100), known=0, dimensions=100)
+        found.append(estimator.floor)
+    return np.array(found)
+
+
+def test_steady_noise_is_averaged_over_many_looks():
+    assert noise_estimates([1] * 2000)[100:].std() < 0.1 / 8
+
+
+@pytest.mark.parametrize("factor", [0.25, 1.4, 100])
+def test_a_step_in_the_noise_shows_within_four_looks(factor):
+    assert noise_estimates([1] * 100 + [factor] * 20)[104:] == pytest.approx(factor, rel=0.12)
+
+
 def sounded(gaussian, cfo, snr, slots, slot_samples=N + 128):
     """Through a flat link with the usual delay, in noise of unit power."""
     sent = np.roll(sounding_signal(RESOURCES, 0, slot_samples), ofdm.REFERENCE_DELAY)
@@ -174,9 +191,16 @@ def test_the_cfo_within_and_across_slots_is_near_the_cramer_rao_bounds(gaussian)
     for _ in range(trials):
         found, link = cfo_estimator.acquire(RESOURCES, 0, sounded(gaussian, cfo, snr, slots), LATEST)
         within += list(found + cfo_estimator.half_symbol_phases(RESOURCES, link) / (N / 2) - cfo)
-        across.append(link_report(RESOURCES, LinkKey(0, 1, False), link, slots, N + 128, found).sounding.cfo - cfo)
+        across.append(link_report(RESOURCES, LinkKey(0, 1, False), link, slots, N + 128, found).cfo - cfo)
     low, high = chi_square_range(len(within) / 2)
     assert low < np.mean(np.square(within)) / (4 / 3 * 6 / (snr * N**3)) < high
     all_samples = np.add.outer(slots * (N + 128), np.arange(N))
     bound = 1 / (2 * snr * all_samples.size * all_samples.var())
     assert np.median(np.square(across)) < bound * stats.chi2.median(1) * 3
+
+
+@pytest.mark.parametrize("subcarriers", [0.02, -0.3])
+def test_the_cyclic_prefix_gives_one_slots_cfo(gaussian, subcarriers):
+    (heard,) = sounded(gaussian, subcarriers * math.tau / N, 300, np.zeros(1))
+    deviation = math.sqrt(1 / (300 * 48))  # of the phase between 48 samples and their copies
+    assert cfo_estimator.symbol_turn(RESOURCES, heard, 0) == pytest.approx(math.tau * subcarriers, abs=4 * deviation)

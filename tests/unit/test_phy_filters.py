@@ -8,11 +8,12 @@ from msgspec import structs
 from scipy import signal
 
 from twinhop.kernels import randomness
-from twinhop.model.air_plan import HopPlan, Response
+from twinhop.model.air_plan import HopPlan, Quantised, Response
 from twinhop.model.frame import LEAST_HEADER_SNR, PILOTS
 from twinhop.phy import feedback_codebook, header, ofdm
 from twinhop.phy.channel_basis import basis_of
 from twinhop.phy.channel_tracker import ChannelTracker
+from twinhop.phy.cqi import Link, hop_error
 from twinhop.phy.dft_spreading import despread, spread
 from twinhop.phy.equaliser import Equaliser
 from twinhop.phy.frequency_grid import frequency_grid
@@ -28,7 +29,7 @@ GRID = frequency_grid(RESOURCES, 1024)
 
 def response(*taps):
     """With room for 24 half samples either side."""
-    return Response(-24, np.pad(taps, 24).astype("<c8").tobytes(), bytes(48 + len(taps)))
+    return Response(-24, Quantised.of(np.pad(taps, 24), step=1), bytes(48 + len(taps)))
 
 
 FIRST, SIBLING, LAST = response(10, 0, 0, 4j), response(6, 0, 3, 0, 0, -1), response(8, 0, 0, 0, 0, 0, 3)
@@ -88,7 +89,7 @@ def test_for_an_aligned_sum_it_is_that_of_one_codeword_with_the_power_of_both():
     assert error == pytest.approx(power * mmse / (1 - mmse), rel=1e-4)
 
 
-def closed_loop(disturbance, looks):
+def closed_loop(disturbance, looks, missed=()):
     """The relative error between the two codewords at each look, if the sibling's link is its plan's times that."""
     filters, feedback, correction = (
         precoders("aligned", ratio=1, amplitude=0.3),
@@ -100,7 +101,9 @@ def closed_loop(disturbance, looks):
     for look in range(looks):
         ratio = disturbance(look) * correction.for_slot(filters, 2 * look)
         errors.append(np.sqrt(np.mean(abs(ratio - 1) ** 2)))
-        correction.apply_feedback(feedback.update(GRID, both, both * ratio, is_locked=True))
+        fields = feedback.update(GRID, both, both * ratio, is_locked=True)
+        if look not in missed:
+            correction.apply_feedback(fields)
     return np.array(errors)
 
 
@@ -121,6 +124,10 @@ def test_it_takes_out_a_large_phase_step_in_one_look():
 
 def test_as_a_second_order_loop_it_leaves_no_error_at_a_frequency_offset():
     assert closed_loop(lambda look: np.exp(0.05j * look), 60)[-10:].max() < QUANTISED
+
+
+def test_it_locks_again_after_the_sibling_has_missed_its_headers():
+    assert closed_loop(lambda look: np.exp(0.1j * (look >= 10)), 140, missed=range(10, 60))[-10:].max() < QUANTISED
 
 
 def test_its_taps_take_out_a_new_echo():
@@ -171,3 +178,14 @@ def test_the_headers_code_has_the_golay_codes_weights():
     signs = np.array([header.encode([field] * 6)[::6] for field in range(4096)])
     distances = np.rint((abs(signs - signs[0]) ** 2).sum(axis=1) / 6).astype(int)
     assert dict(zip(*np.unique(distances, return_counts=True), strict=True)) == {0: 1, 8: 759, 12: 2576, 16: 759, 24: 1}
+
+
+@pytest.mark.parametrize("mode", ["silent", "passed", "ignored"])
+def test_the_cqi_is_the_sinr_that_a_block_has_behind_the_equaliser(mode):
+    planned, count = precoders(mode), 40
+    equaliser, (previous, sibling) = Equaliser(planned, 1), planned.planned(1)
+    wanted, interfering = planned.precoded(1, previous, sibling)
+    sent, other, noise = np.random.default_rng(0).normal(0, 0.5**0.5, (3, count, 2 * wanted.size)).view(complex)
+    heard = wanted * sent + interfering * other * (mode == "ignored") + noise
+    error = np.mean(abs(equaliser.weights(previous, sibling, 1).weights * heard - sent) ** 2)
+    assert hop_error(equaliser, Link.of(previous, 0), Link.of(sibling, 0), 1) == pytest.approx(error, rel=0.03)

@@ -117,7 +117,7 @@ def test_a_jam_at_the_destination_costs_k_plus_1_messages(scheme, stages):
 def test_table_1_on_the_words_that_the_radios_decode(monkeypatch):
     scenario = Scenario(stages=1, snr_db=30, gamma=1.5, block=256)
     plan = make_plan(scenario)
-    (found,), loop = plan.details(Details).stages[0][0].equations, Loop(scenario, plan)
+    (found,), loop = plan.details(Details).stages[0].equations, Loop(scenario, plan)
     assert (found.previous, found.sibling) == (2, 3)
     seen = {"encode": [], "demodulate": [], "decode": []}
 

@@ -10,7 +10,6 @@ from twinhop.air.real import medium_for
 from twinhop.engine.configuration import conditions_of, planner_config
 from twinhop.engine.simulation import first_design
 from twinhop.kernels.randomness import gaussian
-from twinhop.model.air_plan import cancelled_stages
 
 PATHS = "sender,listener,delay_ns,real,imag"
 SAMPLE_NS = 1e9 / 30.72e6
@@ -97,7 +96,7 @@ def test_behind_a_quantising_stage_a_later_one_as_loud_as_the_hop_is_cancelled(t
         return played(Scenario(links=links, route=TWO_PAIRS, scheme="mixed", relays=relays, **SMALL))
 
     quiet, loud = run({}), run({-1: 25})
-    assert [cancelled_stages(each.controller.latest.air) for each in (quiet, loud)] == [set(), {(1, 2)}]
+    assert [each.latest.air.modes[0].cancelled for each in (quiet, loud)] == [(), ((1, 2),)]
     assert loud.lost == []
     assert loud.bytes_delivered > 0.9 * quiet.bytes_delivered
 

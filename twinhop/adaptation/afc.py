@@ -5,30 +5,27 @@ One crystal drives a radio's carrier and its sample clock. So once the CFO is ou
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from statistics import fmean
 
 import numpy as np
 
-from twinhop.adaptation.config import RadioSetup
-from twinhop.adaptation.link_reports import Reports, SoundedLinks, by_link
-from twinhop.model.csi_report import REPORTING_PERIOD, STEP_SLOTS, CsiReport, LinkReport, sounding_slots
-from twinhop.model.schedule import SOURCE, LinkKey, Schedule
-from twinhop.model.timing_advance import slot_delays
+from twinhop.adaptation.config import PlannerConfig
+from twinhop.adaptation.link_reports import SoundedLinks, by_link
+from twinhop.model.air_plan import Response
+from twinhop.model.csi_report import REPORTING_PERIOD, STEP_SLOTS, Statistics, sounding_slots
+from twinhop.model.schedule import SOURCE, LinkKey
+from twinhop.model.timing_advance import USUAL_ARRIVAL, slot_delays
 from twinhop.model.tuning import Trim, Tuning
 from twinhop.phy.responses import TAPS_PER_SAMPLE, arrival_of
 
-_LOOP_GAIN = 0.5  # for each report; a trim acts a period after it was measured, and a higher gain would ring
-_LEAST_COHERENCE = 0.6  # of a period's phase steps; 24 random ones give about 0.2
-_LEAST_SLIP = 0.002  # samples in a sounding, from which an untrimmed clock's SFO is worth another sounding
-_SPOILING_SLIP = 0.05  # and a trimmed one's; it turns the band's edge by 0.15 radians
-_MOST_TIMING_ERROR = 8  # samples by which a slot boundary may have moved at a later sounding: a third of what fits
-_FEW_STEPS = 4  # of more than so many phase steps the first is dropped, since it may span a change of plan
+_MOST_TIMING_ERROR = USUAL_ARRIVAL / 3  # samples by which a slot boundary may have moved: a third of what fits
 
 
 class Afc:
-    def __init__(self, schedule: Schedule, radios: RadioSetup) -> None:
-        self._schedule, self._samples = schedule, radios.slot_samples
+    def __init__(self, config: PlannerConfig) -> None:
+        schedule, radios = config.schedule, config.setup
+        self._schedule, self._samples, self._parameters = schedule, radios.slot_samples, config.parameters
         cycles_per_sample = radios.carrier_hz / radios.sample_rate_hz
         # A carrier that is not far above the sample rate tells little of the crystal.
         self._per_radian = cycles_per_sample / (1 + cycles_per_sample**2) / math.tau
@@ -37,12 +34,12 @@ class Afc:
         self._trimmed, self._placed = set[str](), set[str]()  # the radios that any sounding has heard, and a good one
         self._slot_delays = np.zeros(schedule.stages + 2)  # of each position's slots, in samples
 
-    def _advance_timing(self, heard: Mapping[LinkKey, LinkReport]) -> bool:
+    def _advance_timing(self, heard: Mapping[LinkKey, Response]) -> bool:
         """Whether any slot boundary moves."""
         arrivals = []
         for receiver in self._schedule.receivers:
             hops = [heard[key] for key in self._schedule.links_into(receiver) if key in heard and not key.is_sibling]
-            arrivals.append(min((arrival_of(link.response) for link in hops), default=0))
+            arrivals.append(min((arrival_of(response) for response in hops), default=0))
         self._slot_delays += (delays := slot_delays(arrivals))
         return bool(delays.any())
 
@@ -78,17 +75,19 @@ class Afc:
             for name, cfo in self._along_the_chain(cfos).items()
         }
 
-    def after_sounding(self, links: SoundedLinks, first_slot: int) -> bool:
-        """Whether the sounding holds. It does not if the clocks slid during it, or if slot boundaries move now."""
-        heard = {key: link for key, (link, _) in links.items() if link.log_snrs}
-        cfos, trims = {key: links[key][1].cfo for key in heard}, self._continued(first_slot)
+    def after_sounding(self, links: SoundedLinks, last_slot: int, first_slot: int) -> bool:
+        """Whether the sounding that ended in `last_slot` holds: not if its clocks slid, or slot boundaries move now."""
+        heard = {key: link.response for key, link in links.items() if link.response}
+        cfos, trims = {key: links[key].cfo for key in heard}, self._continued(first_slot)
         slots = sounding_slots(self._schedule)
-        rates = self._wanted_rates(cfos, first_slot - slots / 2)
+        rates = self._wanted_rates(cfos, last_slot - slots / 2)
         slip = max(abs(rate - trims[name].rate) for name, rate in rates.items()) * slots * self._samples
-        holds = slip < (_SPOILING_SLIP if self._trimmed >= rates.keys() else _LEAST_SLIP)
+        holds = slip < (
+            self._parameters.spoiling_slip if self._trimmed >= rates.keys() else self._parameters.least_slip
+        )
         self._trimmed |= rates.keys()
         holds &= bool(self._placed) or not self._advance_timing(heard)
-        arrivals = {key: link.response.first / TAPS_PER_SAMPLE for key, link in heard.items()}
+        arrivals = {key: response.first / TAPS_PER_SAMPLE for key, response in heard.items()}
         timing_errors = self._along_the_chain(
             {key: arrivals[key] - self._arrivals[key] for key in arrivals.keys() & self._arrivals}
         )
@@ -108,30 +107,19 @@ class Afc:
         self.latest = Tuning(first_slot, stepped)
         return holds
 
-    def after_period(self, reports: Reports, unheard: Collection[LinkKey], first_slot: int) -> None:
+    def after_period(self, reports: Mapping[str, Statistics], last_slot: int, first_slot: int) -> None:
+        """A link's phase steps count without those that its sender was told to make."""
         cfos = {}
         for key, link in by_link(self._schedule, reports).items():
-            if link.phase_steps and key not in unheard:
-                sender = reports.get(self._schedule.transmitter(key.sender, key.parity))
-                cfos[key] = _phase_step(link, sender) / (STEP_SLOTS * self._samples)
-        rates = self._wanted_rates(cfos, max(report.slot for report in reports.values()) - REPORTING_PERIOD / 2)
+            sender = reports.get(self._schedule.ends(key)[0])
+            own_step = sender.own_phase_step if sender else 0
+            if link.phase_step is not None and own_step is not None:
+                cfos[key] = (link.phase_step - own_step) / (STEP_SLOTS * self._samples)
+        rates, gain = self._wanted_rates(cfos, last_slot - REPORTING_PERIOD / 2), self._parameters.afc_gain
         trims = self._continued(first_slot)
         rates = {name: trim.final_rate for name, trim in trims.items()} | rates
         slewing = {
-            name: Trim(
-                trim.rate, trim.final_rate + _LOOP_GAIN * (rates[name] - trim.final_rate), trim.gained, trim.boundary
-            )
+            name: Trim(trim.rate, trim.final_rate + gain * (rates[name] - trim.final_rate), trim.gained, trim.boundary)
             for name, trim in trims.items()
         }
         self.latest = Tuning(first_slot, slewing)
-
-
-def _phase_step(link: LinkReport, sender: CsiReport | None) -> float:
-    """In radians, without what the sender was told to turn. Where fading scatters the steps, they count less."""
-    steps = np.array(link.phase_steps)
-    if sender and sender.correction and (count := min(steps.size, len(sender.correction.phase_steps))):
-        steps = steps[-count:] - sender.correction.phase_steps[-count:]
-    if steps.size > _FEW_STEPS:
-        steps = steps[1:]
-    mean = np.exp(1j * steps).mean()
-    return float(np.angle(mean) * abs(mean) ** 2) if abs(mean) > _LEAST_COHERENCE else 0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from msgspec import structs
 
 from twinhop import schemes, theory
+from twinhop.adaptation.parameters import Parameters
 from twinhop.model.chain import Chain
 from twinhop.model.plan import Goal
 from twinhop.model.schedule import Schedule
@@ -17,6 +18,8 @@ class RadioSetup(NamedTuple):
     slot_samples: int
     carrier_hz: float
     sample_rate_hz: float
+    report_delay: int
+    plan_delay: int
 
 
 class PlannerConfig(NamedTuple):
@@ -30,6 +33,12 @@ class PlannerConfig(NamedTuple):
     radios: RadioSetup | None = None
     on_paper: Chain | None = None
     """A site's mean gains, for the theory in the report alone. `chain` then tells nothing but the stages."""
+    parameters: Parameters = Parameters()
+
+    @property
+    def setup(self) -> RadioSetup:
+        assert self.radios
+        return self.radios
 
     def unforced(self) -> "PlannerConfig":
         return self._replace(goal=structs.replace(self.goal, message_bytes=None))

@@ -4,7 +4,7 @@ import math
 
 from twinhop import schemes
 from twinhop.adaptation.config import PlannerConfig
-from twinhop.adaptation.modes import Baselines, choose, own_design
+from twinhop.adaptation.modes import choose, own_design, sustained_or_nothing
 from twinhop.model.air_plan import AirPlan
 from twinhop.model.chain import Chain
 from twinhop.model.plan import CHECK_BYTES, Design, Plan
@@ -14,8 +14,7 @@ from twinhop.theory.half_duplex import equal_energy_boost
 
 
 def sounding_plan(config: PlannerConfig, first_slot: int = 1) -> Plan:
-    assert config.radios
-    air, goal = AirPlan.for_sounding(config.schedule, config.radios.slot_samples, first_slot), config.goal
+    air, goal = AirPlan.for_sounding(config.schedule, config.setup.slot_samples, first_slot), config.goal
     design = Design(message_bytes=CHECK_BYTES)
     return Plan(config.first_scheme, config.chain, goal.block, config.dither_seed, design, relays=goal.relays, air=air)
 
@@ -36,5 +35,7 @@ def first_plan(config: PlannerConfig) -> Plan:
         return sounding_plan(config)
     chain, names = config.chain, schemes.BUILT_IN if config.scheme == schemes.AUTO else [config.scheme]
     louder = Chain(chain.snr, tuple(math.sqrt(equal_energy_boost()) * gain for gain in chain.gains), chain.gammas)
-    baselines = Baselines(own_design(schemes.HALF_DUPLEX, chain), own_design(schemes.HALF_DUPLEX, louder))
-    return choose(config, [own_design(name, chain) for name in names], baselines)
+    same_power, same_energy = (
+        sustained_or_nothing(config, own_design(schemes.HALF_DUPLEX, each)) for each in (chain, louder)
+    )
+    return choose(config, [own_design(name, chain) for name in names], (same_power, same_energy))

@@ -7,31 +7,33 @@ depend on the SNR that the chain really has, so more SNR can only take noise awa
 import math
 from collections.abc import Callable
 
+from twinhop.adaptation.parameters import Parameters
 from twinhop.lattice.fitting import DB_PER_BIT
 
-_CLOSE_DB, _CLOSE_BITS, _MOST_TRIES = 0.06, 0.015, 14
 
-
-def least_snr_db(planned_rate: Callable[[float], float], wanted: float, start: float, most: float) -> float | None:
+def least_snr_db(
+    planned_rate: Callable[[float], float], wanted: float, start: float, most: float, parameters: Parameters
+) -> float | None:
     """About the least SNR with `planned_rate(snr_db) >= wanted`, or None if it is above `most`.
 
     `start` is an SNR known to be too low. A plan takes long, so this is a secant search. `most` only cuts
     it short, and never changes the SNRs that it tries.
 
-    >>> round(least_snr_db(lambda snr_db: snr_db / 5, wanted=4, start=10, most=60), 1)
+    >>> round(least_snr_db(lambda snr_db: snr_db / 5, wanted=4, start=10, most=60, parameters=Parameters()), 1)
     20.0
     """
+    close_bits = parameters.close_db / 4  # a little less than that much SNR is worth
     low, low_rate = start, 0.0
     high, high_rate = math.inf, math.inf
     trial = start + 0.5 * DB_PER_BIT
-    for tries in range(_MOST_TRIES):
+    for tries in range(parameters.most_tries):
         if (rate := planned_rate(trial)) >= wanted:
             high, high_rate = trial, rate
         else:
             low, low_rate = trial, rate
-        if low >= most or high - low < _CLOSE_DB or high_rate - wanted < _CLOSE_BITS:
+        if low >= most or high - low < parameters.close_db or high_rate - wanted < close_bits:
             break
-        aim = wanted + _CLOSE_BITS / 2
+        aim = wanted + close_bits / 2
         if high == math.inf:  # no scheme gains much over a bit in 3 dB, and some far less
             trial = low + DB_PER_BIT * max(aim - low_rate, 0 if low_rate else 1) * 1.5**tries
         elif not low_rate:

@@ -1,135 +1,159 @@
-"""The link abstraction: from the CSI and a set of precoders to each hop's mean squared error behind its equaliser.
+"""The link model: from the CSI and a set of precoders to the error that each hop should have while a plan holds.
 
-The noise on a subcarrier is the sum of the thermal noise, far senders, the two senders' distortion, and the errors of
-the tracked responses. The PHY's own `Equaliser` then gives the error on a codeword of unit power.
+The receivers' own formula, `phy.cqi`, gives the error now. The model adds what a lock leaves, and what moving links do.
+It only ranks the ways to run the chain, since the fast loop sets each rate by measurement. But a scheme with a design
+of its own has one rate, so for that it also gives a margin for fades.
+
+A locked sibling follows the previous stage's link and undoes its own. So its power, and its SNR at the next hop, move
+with both, and behind j locked stages a hop fades as 2j + 1 links do together.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
+from twinhop.adaptation.config import PlannerConfig
 from twinhop.adaptation.csi_store import CsiStore
-from twinhop.adaptation.fade_margin import HALF_DUPLEX, FadeMargin, HopContext
-from twinhop.adaptation.olla import Olla, style_of
-from twinhop.model.air_plan import LOCKED, Hops, SiblingMode, depth_of
-from twinhop.model.csi_report import SUB_BANDS
+from twinhop.adaptation.motion import Motion, cascade
+from twinhop.model.air_plan import LOCK_RANGE, Hops, Mode, depth_of
+from twinhop.model.csi_report import STEP_SLOTS, SUB_BANDS
 from twinhop.model.schedule import LinkKey
-from twinhop.model.vectors import Powers, Values, mean_power, squared
+from twinhop.model.vectors import Powers, mean_power, squared
+from twinhop.phy.channel_basis import basis_of
+from twinhop.phy.channel_tracker import settled_error
+from twinhop.phy.cqi import Link, hop_error
 from twinhop.phy.equaliser import Equaliser
 from twinhop.phy.frequency_grid import FINE, frequency_grid
+from twinhop.phy.pilot_estimator import phase_noise
 from twinhop.phy.precoder import Precoders
+from twinhop.phy.precoder_feedback import SHAPE_LAG
 from twinhop.phy.side_information import QUANTISATION_NOISE
 
-_LOUD = 100  # in amplitude; a link so much stronger leaves only those errors that no fade makes worse
-_INTERFERENCE_RIPPLE = 1.05  # it is measured in sub-bands, and varies within them; empirical (harder_air)
-_CANCELLING_NOISE = 0.025  # that tracking and quantising a later stage's link adds, over the rest; likewise
+ModelledErrors = Mapping[Mode, Sequence[Sequence[float]]]
+"""For each mode, parity and receiver."""
+
+
+class HopContext(NamedTuple):
+    """A hop, with the locks that it depends on."""
+
+    parity: int
+    receiver: int
+    depth: int  # the locked stages directly before it
+    share: float  # a locked sibling's part of the two codewords' power; the receiver splits a mismatch between them
+    is_mixed: bool  # by a stage that computes, at either end. Both paths then share a rate, which is costly to change.
 
 
 class LinkModel:
-    def __init__(self, csi: CsiStore, margin: FadeMargin, olla: Olla) -> None:
-        self.csi, self.margin, self.olla = csi, margin, olla
+    def __init__(self, config: PlannerConfig, csi: CsiStore, motion: Motion) -> None:
+        self.config, self.csi, self._motion, self._parameters = config, csi, motion, config.parameters
         self.grid = frequency_grid(csi.resources, FINE)
         self._sub_bands = np.arange(self.grid.points.size) * SUB_BANDS // self.grid.points.size  # of each point
-        self._tracking = {key: margin.tracking_noise(key) for key in csi.links if key.sender <= csi.stages}
-        self._audible = {key for key in self._tracking if csi.snr(key) > 1}
+        life = config.setup.plan_delay + csi.schedule.transit + self._parameters.refresh_slots
+        self.ageing = min(1, motion.doppler * (life / STEP_SLOTS) ** 2)
+        """The share of a link's power by which its response changes until the next plan."""
+        self.deviations = NormalDist().inv_cdf(1 - config.goal.target_loss / sum(csi.schedule.receivers) / 2)
+        """Either way, that a hop must stand if an error at hop k costs k messages."""
+        self.estimation_errors = {
+            key: settled_error(basis_of(csi.resources, key.sender, link.response), csi.snr(key), motion.doppler)
+            for key, link in csi.links.items()
+            if key.sender <= csi.stages
+        }
+        self._phase_noises = {
+            (parity, stage): phase_noise(csi.snr(LinkKey(parity, stage, side)) for side in (False, True))
+            for parity in (0, 1)
+            for stage in csi.schedule.receivers
+        }
 
-    def _estimation_noises(self, parity: int, receiver: int, mode: SiblingMode) -> dict[LinkKey, float]:
-        """Over the hop's noise, for each link whose estimate is relied on."""
-        sides = (False, True) if mode in (*LOCKED, "passed") else (False,)
-        quantisation = QUANTISATION_NOISE if mode == "passed" else 0
-        return {(key := LinkKey(parity, receiver, side)): self._tracking[key] + quantisation for side in sides}
+    # Motion and locks
 
-    def estimation_noise(self, parity: int, receiver: int, mode: SiblingMode) -> float:
-        return sum(self._estimation_noises(parity, receiver, mode).values())
+    def spread(self, links: int) -> float:
+        """The standard deviation by which the log SNRs of so many links, added up, move until the next plan."""
+        return math.sqrt(links * self.ageing)
 
-    def is_interfered(self, context: HopContext, mode: SiblingMode) -> bool:
-        return mode == "ignored" and LinkKey(context.parity, context.receiver, True) in self._audible
+    def headroom(self, depth: int) -> float:
+        """By which a sender's power may have to grow, behind so many locked stages with its own."""
+        return min(LOCK_RANGE, math.exp(self.spread(2 * depth)))
 
-    def _worst_interference(self, precoders: Precoders, key: LinkKey, sensitivity: Powers) -> Powers:
+    def fade(self, depth: int) -> float:
+        """By which a hop behind so many locked stages may fade, as rarely as the target loss allows."""
+        return math.exp(self.deviations * self.spread(2 * depth + 1))
+
+    def phase_variance(self, hop: HopContext) -> float:
+        if not hop.share:
+            return 0
+        own = cascade(self.config, hop.depth) * self._motion.phase_errors[hop.receiver - 1]
+        return own + self._phase_noises[hop.parity, hop.receiver]
+
+    def with_locks(self, hop: HopContext, error: float) -> float:
+        """From the error with perfect locks on still links. A phase error lasts a slot, so its rare peaks count."""
+        if not (hop.depth or hop.share):
+            return error
+        lag = SHAPE_LAG * self._motion.doppler * (2 * hop.depth + 2)
+        mismatch = hop.share * (self.deviations**2 * self.phase_variance(hop) + lag)
+        ageing = self.spread(2 * hop.depth + 1) if hop.is_mixed else self.ageing
+        return error * math.exp(self._parameters.lock_ageing * ageing) + mismatch
+
+    # A set of precoders
+
+    def _interference(self, precoders: Precoders, key: LinkKey, sensitivity: Powers) -> Powers:
         """It was measured from flat senders two positions off this one. Either may be its cause, and now precodes."""
-        is_cancelling = bool(precoders.hops[key.receiver - 1].interferers)
-        flat = _INTERFERENCE_RIPPLE * self.csi.links[key].interference_left(is_cancelling)[self._sub_bands]
+        link, is_cancelling = self.csi.links[key], precoders.hops[key.receiver - 1].mode == "passed"
+        flat = (link.uncancellable if is_cancelling else link.interference)[self._sub_bands]
         causes = [position for position in (key.sender - 2, key.sender + 2) if 0 <= position < len(precoders.hops)]
         spectra = [flat, *(flat * squared(precoders.of(position)) for position in causes)]
         return max(spectra, key=lambda spectrum: float((spectrum * sensitivity).mean()))
 
-    def _noise(self, precoders: Precoders, context: HopContext, previous: Values, sibling: Values) -> Powers:
-        parity, receiver, hop = context.parity, context.receiver, precoders.hops[context.receiver - 1]
-        on_the_air = {LinkKey(parity, receiver, False): previous}
-        if hop.mode != "silent":  # under half duplex, those who would send with the sibling rest when it does
-            on_the_air[LinkKey(parity, receiver, True)] = sibling
-        sensitivity = 1 / (squared(previous * precoders.of(receiver - 1)) + hop.noise)
-        noise = np.ones(previous.size)
-        for key, response in on_the_air.items():
-            noise += self._worst_interference(precoders, key, sensitivity)
-            if key.sender < len(precoders.hops):
-                noise += self.csi.distortion * mean_power(precoders.of(key.sender)) * squared(response)
-        on_the_pilots = float(noise.mean())
-        noise += on_the_pilots * _CANCELLING_NOISE * len(hop.interferers)
-        for key, share in self._estimation_noises(parity, receiver, hop.mode).items():
-            pilot_power = precoders.hops[key.sender].pilot_amplitude ** 2 if hop.mode != "silent" else 1
-            noise += on_the_pilots * share / pilot_power * squared(precoders.of(key.sender))
-        return noise
+    def _error(self, precoders: Precoders, parity: int, receiver: int, boost: float) -> float:
+        hop, responses = precoders.hops[receiver - 1], precoders.planned(receiver)
+        keys = [LinkKey(parity, receiver, side) for side in (False, True)]
+        sensitivity = 1 / (squared(responses[0] * precoders.of(receiver - 1)) + hop.noise)
+        turns = keys[:1] if hop.mode == "silent" else keys
+        background = hop.floor / boost + sum(self._interference(precoders, key, sensitivity) for key in turns)
 
-    def _error(self, precoders: Precoders, context: HopContext, is_new: bool, boost: float = 1) -> float:
-        """With a perfect lock. A running plan's senders have their corrections, and a new one's have none."""
-        links = (self.csi.links[LinkKey(context.parity, context.receiver, side)] for side in (False, True))
-        previous, sibling = (self.grid.of(link.response if is_new else link.corrected) for link in links)
-        previous = previous * boost
-        if precoders.hops[context.receiver - 1].is_locked:
-            sibling = sibling * boost
-        noise = self._noise(precoders, context, previous, sibling)
-        return Equaliser(precoders, context.receiver).error(previous, sibling, noise)
+        def link(key: LinkKey) -> Link:
+            pilot_power = 1 if hop.mode == "silent" else precoders.hops[key.sender].pilot_amplitude ** 2
+            errors = self.estimation_errors[key] / pilot_power, QUANTISATION_NOISE * hop.noise
+            return Link.of(responses[key.is_sibling], *errors)
 
-    def _contexts(self, parity: int, precoders: Precoders, kinds: Sequence[str]) -> Iterator[HopContext]:
-        hops = precoders.hops
-        of_the_destination = HALF_DUPLEX if hops[-1].mode == "silent" else ""
-        for receiver, (hop, kind) in enumerate(zip(hops, [*kinds, of_the_destination], strict=True), 1):
-            sibling = mean_power(Equaliser(precoders, receiver).locked_sibling) if hop.is_locked else 0
-            yield HopContext(parity, receiver, depth_of(hops, receiver), kind, sibling / (1 + sibling))
+        sibling = link(keys[1]) if hop.sibling else None
+        return hop_error(Equaliser(precoders, receiver), link(keys[0]), sibling, background)
 
-    def _clipping(self, precoders: Precoders, hop: HopContext) -> float:
-        """The error if a locked sibling runs out of power."""
-        if not (hop.share and (correction := self.csi.correction(hop.parity, hop.receiver))):
-            return 0
-        power = mean_power(precoders.of(hop.receiver) * np.exp(self.grid.of(correction.logarithm)))
-        needed = power * self.margin.headroom(hop.parity, hop.receiver, hop.depth + 1, hop.kind)
-        return hop.share * (1 - 1 / math.sqrt(max(1, needed))) ** 2
-
-    def usual(self, hops: tuple[Hops, ...], kinds: Sequence[str]) -> list[list[float]]:
-        """For each parity and receiver of the plan that is running, in the slot of the last report."""
+    def contexts(self, parity: int, precoders: Precoders) -> list[HopContext]:
         found = []
-        for parity, own in enumerate(hops):
-            contexts = self._contexts(parity, precoders := Precoders(own, self.grid), kinds)
-            found.append([self.margin.usual(each, self._error(precoders, each, is_new=False)) for each in contexts])
+        for receiver, hop in enumerate(precoders.hops, 1):
+            sibling = mean_power(Equaliser(precoders, receiver).locked_sibling) if hop.is_locked else 0
+            is_mixed = any(each.mode == "aligned" for each in precoders.hops[max(0, receiver - 2) : receiver])
+            depth = depth_of(precoders.hops, receiver)
+            found.append(HopContext(parity, receiver, depth, sibling / (1 + sibling), is_mixed))
         return found
 
-    def planned(self, hops: tuple[Hops, ...], kinds: Sequence[str], is_new: bool) -> list[list[float]]:
-        """What to plan for at each parity and receiver, with the fade margin and the OLLA's offsets."""
-        found: list[list[float]] = [[], []]
-        for parity, own in enumerate(hops):
-            precoders = Precoders(own, self.grid)
-            for context, hop in zip(self._contexts(parity, precoders, kinds), own, strict=True):
-                fade = self.margin.fade(context, self.is_interfered(context, hop.mode))
-                error, floor = (self._error(precoders, context, is_new, boost) for boost in (1, _LOUD))
-                faded = floor + fade * max(0, error - floor) + (0 if is_new else self._clipping(precoders, context))
-                error = self.margin.planned(context, error, faded, is_new)
-                found[parity].append(error * self.olla.factor(context.receiver, hop.is_locked, style_of(own)))
-        return found
+    def errors_now(self, hops: Sequence[Hops], boost: float = 1) -> list[list[float]]:
+        """For each parity and receiver, with perfect locks, if every radio sends with `boost` times its power."""
+        by_parity = enumerate(Precoders(own, self.grid) for own in hops)
+        receivers = self.csi.schedule.receivers
+        return [[self._error(precoders, parity, k, boost) for k in receivers] for parity, precoders in by_parity]
+
+    def errors(self, hops: Sequence[Hops]) -> list[list[float]]:
+        """Likewise, while a plan holds."""
+        by_parity = enumerate(zip(hops, self.errors_now(hops), strict=True))
+        return [
+            list(map(self.with_locks, self.contexts(parity, Precoders(own, self.grid)), errors))
+            for parity, (own, errors) in by_parity
+        ]
 
     def limits(self) -> str:
         """In words, what keeps the weakest hop down."""
         csi = self.csi
-        hops = [key for key in csi.links if key.path in csi.schedule.paths and not key.is_sibling]
-        fades = {key: self.margin.fade(HopContext(key.parity, key.receiver, 0, HALF_DUPLEX, 0)) for key in hops}
-        key = min(fades, key=lambda key: csi.snr(key) / fades[key])
-        snrs = csi.power(key), csi.snr(key), csi.snr(key) / fades[key]
-        alone, crowded, faded = (10 * math.log10(max(snr, 1e-3)) for snr in snrs)
+        key = min((key for key in csi.links if key.path in csi.schedule.paths and not key.is_sibling), key=csi.snr)
+        snrs = csi.power(key) / csi.floors[key.parity, key.receiver], csi.snr(key)
+        alone, crowded = (10 * math.log10(max(snr, 1e-3)) for snr in snrs)
         words = (
-            f"hop {key.receiver} has an SNR of {alone:.1f} dB, {crowded:.1f} dB with distortion and interference, and "
-            f"{faded:.1f} dB in its fades"
+            f"hop {key.receiver} has an SNR of {alone:.1f} dB, and {crowded:.1f} dB with distortion and interference"
         )
-        if phase_errors := [error for stage, error in csi.phase_errors.items() if csi.schedule.has_sibling(stage)]:
-            words += f"; a sibling's phase can be held to {math.degrees(math.sqrt(max(phase_errors))):.2g} degrees"
+        if csi.schedule.has_siblings:
+            degrees = math.degrees(math.sqrt(max(self._motion.phase_errors)))
+            words += f"; a sibling's phase can be held to {degrees:.2g} degrees"
         return words

@@ -1,6 +1,18 @@
-"""Mode selection on real air: when a plan no longer fits the radios' reports, and what replaces it."""
+"""The slow loop's work: from the CSI to a plan. It is a pure function, so it can run beside the chain.
 
-import math
+A plan has up to three modes, among which the fast loop picks for each message:
+
+| Mode         | Its stages                | It is there                                        |
+|--------------|---------------------------|----------------------------------------------------|
+| locked       | `cof` or `dpc`, and any   | if the model says that it carries the most         |
+| unlocked     | `qmf` or `df`             | if the scheme may choose its stages' methods       |
+| half duplex  | `df`, on either path      | always, since every scheme fails over to it        |
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import structs
@@ -8,224 +20,239 @@ from msgspec import structs
 from twinhop import schemes
 from twinhop.adaptation.config import PlannerConfig
 from twinhop.adaptation.csi_store import CsiStore
-from twinhop.adaptation.fade_margin import FadeMargin
-from twinhop.adaptation.first_plan import sounding_plan
-from twinhop.adaptation.link_model import LinkModel
-from twinhop.adaptation.link_reports import Reports
-from twinhop.adaptation.measured_modes import MeasuredModes
-from twinhop.adaptation.modes import Baselines, choose, noted
-from twinhop.adaptation.olla import Olla, mostly, style_of
-from twinhop.adaptation.precoder_design import PrecoderDesign
+from twinhop.adaptation.fixed_modes import Experience, fixed_candidates
+from twinhop.adaptation.link_model import LinkModel, ModelledErrors
+from twinhop.adaptation.modes import choose, noted
+from twinhop.adaptation.motion import Motion
+from twinhop.adaptation.precoder_design import PrecoderDesign, PrecoderSet
+from twinhop.adaptation.rate_selection import HopOutlook, Outlook, RateTable, payload_of
 from twinhop.errors import InputError, NoRate
-from twinhop.model.air_plan import AirPlan
-from twinhop.model.csi_report import Decoding
-from twinhop.model.plan import Design, Plan, schedule_of
-from twinhop.model.schedule import DESTINATION, PATH_NAMES, LinkKey
-from twinhop.schemes import af
-from twinhop.theory.half_duplex import LEAST_PERIOD, equal_energy_boost, in_one_slot_of
+from twinhop.model.air_plan import LOCKED, AirPlan, Mode
+from twinhop.model.plan import CHECK_BYTES, HALF_DUPLEX_RESTS, Design, Plan
+from twinhop.model.schedule import PATH_NAMES, LinkKey
+from twinhop.schemes.laddered import coefficients
+from twinhop.schemes.stages.cof import equations_in_words
+from twinhop.theory.half_duplex import equal_energy_boost
 
-_NO_LONGER_HOLDS, _WASTES_RATE = 1.04, 0.86  # the worst hop's error, over what its plan allows
-_TOLERANCE = 0.3  # of a log SNR's standard deviation, which widens that range; in fading, one slot says little
-_LEAD_IN = 8  # slots for the first lock to settle; each further stage takes one more
-_PERIODS_BETWEEN_TRIALS, _WORTH_A_CHANGE = 4, 1.06  # of other ways to run the chain, while the plan holds
-_FAILING_PERIODS = 2  # that lose most of their messages, before the links are sounded again
-_MOST_PREFERENCE = 0.08  # for half duplex on fading links, where a forecast that fails costs pairs more messages
-_LEAST_AGEING = 1e-3
-_LOPSIDED = 10  # one path's SNR over the other's, from which a scheme without a rate falls back on half duplex
+_UNLOCKED = ("df", "qmf")
+_OF_ONE_KIND = {"cof": "cof", "cof-p": "cof", "qmf": "qmf", "dpc": "dpc", "df": "df"}
 
 
-def _air(plan: Plan) -> AirPlan:
-    assert plan.air
-    return plan.air
-
-
-def _allowed_error(plan: Plan, parity: int, receiver: int) -> float:
-    return 1 / (_air(plan).hops[parity][receiver - 1].gain ** 2 * plan.chain.snr)
-
-
-def _locked_stages(air: AirPlan) -> set[int]:
-    return {stage for stage, hop in enumerate(air.hops[0], 1) if hop.is_locked}
-
-
-class ModeSelector:
+class PlanRequest(NamedTuple):
+    config: PlannerConfig
     csi: CsiStore
+    motion: Motion
+    air: AirPlan  # it has the slots, and nothing else yet
+    paths_down: frozenset[int] = frozenset()
+    running: Mode | None = None  # the first mode of the plan that holds, if one does
+    experience: Experience | None = None  # of a design with one rate
 
-    def __init__(self, config: PlannerConfig) -> None:
-        self.config, self._olla = config, Olla()
-        self._kinds: tuple[str, ...] = ()
-        self._styles: dict[int, str] = {}  # of the last two plans, by their first slots
-        self._theory: dict[str, float | None] = {}
-        self._first_betas: tuple[float, ...] = ()
-        self._failing_periods = self._periods_since_trial = 0
-        self._trial_factor = 1.0
 
-    def after_sounding(self, csi: CsiStore, sounding: AirPlan, first_slot: int, until: int) -> Plan:
-        """A plan that holds up to slot `until`. Raises InputError if there is none."""
-        self.csi = csi
-        self._olla.after_sounding()
-        self._failing_periods = 0
-        plan, kinds = self._plan(PrecoderDesign(self._model(first_slot, until)), sounding, first_slot, until)
-        return self._adopted(plan, kinds, _LEAD_IN + max(_locked_stages(_air(plan)), default=0))
+class Proposal(NamedTuple):
+    plan: Plan
+    errors: ModelledErrors  # on the air of the CSI
 
-    def after_period(self, reports: Reports, current: Plan, first_slot: int, until: int) -> Plan | None:
-        """What should replace the current plan from `first_slot` on, if anything. It may be a sounding."""
-        air, model = _air(current), self._model(first_slot, until)
-        self._learn(reports, current, model)
-        if self._failing_periods >= _FAILING_PERIODS:
-            return sounding_plan(self.config, first_slot)
-        tolerance = math.exp(_TOLERANCE * model.margin.deviation)
-        holds = _WASTES_RATE / tolerance <= self._margin_deficit(model, current) <= _NO_LONGER_HOLDS * tolerance
-        if holds and not self._is_time_for_a_trial(model):
-            return None
+
+class _Laddered(NamedTuple):
+    mode: Mode
+    precoders: PrecoderSet
+    payloads: dict[int, int]  # bytes in a message, by path
+    rate: float  # bytes per slot
+    limit: float  # bits per slot for each sample of a block, with ideal codes
+
+
+class _Selection:
+    def __init__(self, request: PlanRequest) -> None:
+        self._request, self._config, self._csi = request, request.config, request.csi
+        self._schedule, self.model = self._config.schedule, LinkModel(request.config, request.csi, request.motion)
+        self._precoding = PrecoderDesign(self.model)
+        self._air = structs.replace(
+            request.air, shaping=self._precoding.shaping, ageing=self._precoding.ageing, effort=self._config.goal.effort
+        )
+        unheard = {key.path for key in self._csi.unheard if not key.is_sibling}
+        self._whole = [path for path in self._schedule.paths if path not in {*unheard, *request.paths_down}]
+        alone = self._precoding.alone()
+        louder = alone._replace(errors=self.model.errors_now(alone.hops, equal_energy_boost(self._schedule.period)))
+        self._half_duplex, boosted = (self._rated(each, schemes.HALF_DUPLEX) for each in (alone, louder))
+        self._baselines = self._per_sample(self._half_duplex.rate), self._per_sample(boosted.rate)
+
+    def _per_sample(self, payload_bytes: float) -> float:
+        return 8 * payload_bytes / self._air.slot_samples
+
+    def _outlook(self, precoders: PrecoderSet, mode: Mode) -> Outlook:
+        hops = self._precoding.for_plan(precoders.hops, [mode])
+        parities = {
+            path: [LinkKey.on_path(path, k).parity for k in self._schedule.receivers] for path in self._schedule.paths
+        }
+        return {
+            path: [
+                HopOutlook(precoders.errors[each][index], 1, hops[each][index].side_bytes)
+                for index, each in enumerate(own)
+            ]
+            for path, own in parities.items()
+        }
+
+    def _rated(self, precoders: PrecoderSet, scheme: str) -> _Laddered:
+        table = RateTable(self._config, mode := precoders.mode(scheme))
+        outlook = self._outlook(precoders, mode)
+        payloads = {path: payload_of(sizes) for path, sizes in table.best(outlook).items() if path in self._whole}
+        limits = [max(0, bits) for path, bits in table.ideal_rates(outlook).items() if path in self._whole]
+        if mode.is_half_duplex:
+            rate, limit = max(payloads.values(), default=0), max(limits, default=0)
+        else:
+            rate, limit = sum(payloads.values()), sum(limits)
+        return _Laddered(mode, precoders, payloads, rate / self._schedule.period, limit / self._schedule.period)
+
+    def plan(self) -> Plan:
+        if not self._whole:
+            raise self._no_rate(f"no relays make a whole path: {', and '.join(self._breaks())}")
+        if self._config.scheme == schemes.HALF_DUPLEX:
+            return self._laddered_plan([])
+        if self._whole != self._schedule.paths:
+            return self._failover()
         try:
-            plan, kinds = self._plan(PrecoderDesign(model, _locked_stages(air)), air, first_slot, until)
+            return self._of_the_scheme()
         except InputError:
-            return None if holds else sounding_plan(self.config, first_slot)
-        if holds and plan.sustained_rate < _WORTH_A_CHANGE * current.sustained_rate:
-            return None
-        new_locks = _locked_stages(_air(plan)) - _locked_stages(air)
-        return self._adopted(plan, kinds, _LEAD_IN + plan.chain.stages if new_locks else 0)
+            payloads = self._half_duplex.payloads.values()
+            if self._request.running and 2 * min(payloads) < max(payloads):  # at the start, that is a refusal
+                return self._failover()
+            raise
 
-    def _model(self, start: int, end: int, csi: CsiStore | None = None) -> LinkModel:
-        csi = csi or self.csi
-        return LinkModel(csi, FadeMargin(csi, self.config.goal.target_loss, start, end), self._olla)
+    def _breaks(self) -> Iterator[str]:
+        for path in self._schedule.paths:
+            hops = (LinkKey.on_path(path, receiver) for receiver in self._schedule.receivers)
+            for sender, listener in [self._schedule.ends(hop) for hop in hops if hop in self._csi.unheard][:1]:
+                yield f"{sender} is not heard by {listener}"
 
-    def _learn(self, reports: Reports, current: Plan, model: LinkModel) -> None:
-        outcomes = reports[DESTINATION].outcomes if DESTINATION in reports else ()
-        recent = [arrived for slot, arrived in outcomes if slot >= current.first_slot]
-        self._failing_periods = (self._failing_periods + 1) * mostly([not arrived for arrived in recent])
-        if schemes.own_names(current.scheme, None):  # a scheme of the user's may lose messages for reasons of its own
-            return
-        if is_explained := self.csi.has_phase_error_risen and bool(_locked_stages(_air(current))):
-            self._styles[current.first_slot] = (
-                "phase error"  # the model knows why these locks fail, and when that is over
+    def _no_rate(self, cause: str, limit: float | None = None) -> NoRate:
+        error = NoRate(cause)
+        error.limit_rate, (error.half_duplex_rate, error.half_duplex_boosted_rate) = limit, self._baselines
+        return error
+
+    def _failover(self) -> Plan:
+        """Whatever the scheme, a chain with only one path left carries on over that at half duplex."""
+        plan = self._laddered_plan([])
+        assert plan.air
+        if unable := sorted(self._csi.cannot_decode & {names[plan.air.path] for names in self._schedule.radios}):
+            raise self._no_rate(
+                f"only the {PATH_NAMES[plan.air.path]} relays make a whole path, and {unable[0]} cannot decode"
             )
-        by_style: dict[str, list[bool]] = {}
-        for slot, arrived in outcomes:
-            first = max((first for first in self._styles if first <= slot), default=min(self._styles))
-            by_style.setdefault(self._styles[first], []).append(arrived)
-        self._olla.count(by_style, current.design.reach, self.config.goal.target_loss)
-        if current.relays and not is_explained:
-            self._learn_offsets(reports, current, model)
+        why = f"only the {PATH_NAMES[plan.air.path]} relays make a whole path"
+        return structs.replace(plan, design=noted(plan.design, before=why))
 
-    def _learn_offsets(self, reports: Reports, current: Plan, model: LinkModel) -> None:
-        hops, usual = _air(current).hops, model.usual(_air(current).hops, self._kinds)
-        decodings: dict[int, list[Decoding]] = {}
-        for name in sorted(reports):
-            for receiver, found in reports[name].decodings.items():
-                decodings.setdefault(receiver, []).extend(each for each in found if each.slot >= current.first_slot)
-        is_spoilt = False  # a quantising stage is decoded at the destination, and fails whenever a later one does
-        for receiver in reversed(range(1, current.chain.stages + 2)):
-            own = decodings.get(receiver, [])
-            if not (is_spoilt and self._kinds[receiver - 1] == "qmf"):
-                ratios = [
-                    self._ratios(
-                        own,
-                        LinkKey(parity, receiver, False),
-                        _allowed_error(current, parity, receiver) / row[receiver - 1],
-                    )
-                    for parity, row in enumerate(usual)
-                ]
-                self._olla.compare(receiver, hops[0][receiver - 1].is_locked, ratios)
-            is_spoilt |= mostly([each.suspect for each in own])
+    def _of_the_scheme(self) -> Plan:
+        config, name, stages = self._config, self._config.first_scheme, self._schedule.stages
+        forced = config.goal.relays or ((_OF_ONE_KIND[name],) * stages if name in _OF_ONE_KIND else None)
+        if schemes.own_names(name, forced) or not (forced or name == schemes.MIXED):
+            return self._fixed_plan(decodes_jointly=False)
+        if not forced:
+            return self._mixed_plan()
+        own = self._steadied(self._searched([(kind,) for kind in forced]))
+        if "df" in forced:  # decoding both senders needs a flat chain, to choose its own phase
+            with suppress(InputError):
+                if self._fixed_plan(True, config.unforced()).sustained_rate > self._per_sample(own.rate):
+                    return self._fixed_plan(decodes_jointly=True)
+        return self._laddered_plan([own])
 
-    def _ratios(self, decodings: list[Decoding], key: LinkKey, allowed: float) -> list[tuple[float, bool]]:
-        """The decoder's noise over the model's, in those slots whose SNR was most like that of the reported one."""
-        log_snrs = self.csi.links[key].log_snrs[::-1]
-        own = [each for each in decodings if self.csi.schedule.parity(key.receiver, each.slot) == key.parity]
-        by_age = {(self.csi.slot - each.slot) // 2: each for each in own}
-        changes = {age: log_snrs[age] - log_snrs[0] for age in by_age if age < len(log_snrs)}
-        nearest = sorted(changes, key=lambda age: (round(abs(changes[age]), 1), age))[:8]
-        return [(by_age[age].noise * allowed * math.exp(changes[age]), by_age[age].suspect) for age in nearest]
+    def _mixed_plan(self) -> Plan:
+        """The search gives both paths one rate. Without `cof` each has its own, so that gets a search of its own."""
+        later = self._schedule.stages - 1
+        unlocked = self._searched([_UNLOCKED] * (1 + later))
+        unmixed = self._searched([("dpc",), *[_UNLOCKED] * later])
+        any_kinds = self._searched([(*_UNLOCKED, "cof", "dpc"), *[(*_UNLOCKED, "cof")] * later])
+        locked = self._steadied(max(unmixed, any_kinds, key=lambda each: each.rate * each.mode.has_locks))
+        is_better = locked.mode.has_locks and locked.rate > unlocked.rate
+        return self._laddered_plan([locked, unlocked] if is_better else [unlocked])
 
-    def _margin_deficit(self, model: LinkModel, current: Plan) -> float:
-        return max(
-            error / _allowed_error(current, parity, receiver)
-            for parity, row in enumerate(model.planned(_air(current).hops, self._kinds, is_new=False))
-            for receiver, error in enumerate(row, 1)
-            if LinkKey(parity, receiver, False).path in schedule_of(current).carrying
-        )
+    def _searched(self, kinds: Sequence[Sequence[str]]) -> _Laddered:
+        return self._rated(self._precoding.searched(kinds), self._config.first_scheme)
 
-    def _is_time_for_a_trial(self, model: LinkModel) -> bool:
-        """Still air, with nothing new learnt, would give the same plan again."""
-        self._periods_since_trial += 1
-        has_changed = model.margin.deviation > 0.03 or self._lock_factor(model) < _WASTES_RATE * self._trial_factor
-        return has_changed and self._periods_since_trial >= _PERIODS_BETWEEN_TRIALS
+    def _steadied(self, found: _Laddered) -> _Laddered:
+        """The running mode stays, unless another pays for the two idle slots of a change before the next plan."""
+        running = self._request.running
+        if not (running and running.has_locks and running.kinds and found.mode.has_locks):
+            return found
+        if not all(self._precoding.can_lock(k) for k, each in enumerate(running.siblings, 1) if each in LOCKED):
+            return found
+        kept = self._rated(self._precoding.refreshed(running), running.scheme)
+        return kept if kept.rate >= found.rate * (1 - 2 / self._config.parameters.refresh_slots) else found
 
-    def _lock_factor(self, model: LinkModel) -> float:
-        """What speaks against a lock just now."""
-        csi = model.csi
-        factors = (
-            self._olla.factor(stage, True, "locked") * (1 + 10 * phase_error * csi.snr(LinkKey(0, stage, False)))
-            for stage, phase_error in csi.phase_errors.items()
-        )
-        return max(factors, default=1)
+    def _fixed_plan(self, decodes_jointly: bool, config: PlannerConfig | None = None) -> Plan:
+        def plan_with(experience: Experience | None) -> Plan:
+            candidates = list(fixed_candidates(self._precoding, self._air, decodes_jointly, experience))
+            return choose(config or self._config, candidates, self._baselines)
 
-    def _plan(
-        self, precoding: PrecoderDesign, earlier: AirPlan, first_slot: int, until: int
-    ) -> tuple[Plan, tuple[str, ...]]:
-        """With its stages' kinds."""
-        config, model = self.config, precoding.model
-        self._periods_since_trial, self._trial_factor = 0, self._lock_factor(model)
-        ageing = max(_LEAST_AGEING, model.margin.ageing)
-        air = structs.replace(earlier, first_slot=first_slot, report_slot=self.csi.slot, ageing=ageing, bridge_gains=())
-        maker = MeasuredModes(config, precoding, air)
-        boosted = self.csi.louder(equal_energy_boost(config.schedule.period))
-        louder = MeasuredModes(config, PrecoderDesign(self._model(first_slot, until, boosted)), air)
-        baselines = Baselines(maker.half_duplex(), louder.half_duplex())
         try:
-            plan = self._choice(maker, baselines, 1 + min(_MOST_PREFERENCE, model.margin.deviation))
+            plan = plan_with(self._request.experience)
+        except NoRate:  # losing messages in the fades is better than sending none
+            plan = plan_with(Experience(*[(1.0,) * len(self._schedule.receivers)] * 2))
+        assert plan.air
+        limit = plan.design.theory_rate if plan.design.limit_rate is None else plan.design.limit_rate
+        air = structs.replace(plan.air, modes=(*plan.air.modes, self._half_duplex.mode))
+        return self._with_theory(structs.replace(plan, air=air), limit)
+
+    def _laddered_plan(self, paired: list[_Laddered]) -> Plan:
+        """`paired` has the scheme's own modes, the best first."""
+        config, half_duplex, air = self._config, self._half_duplex, self._air
+        is_auto, forced = config.scheme == schemes.AUTO, config.goal.message_bytes
+        modes = [*paired, half_duplex]
+        if not paired or (is_auto and not forced and half_duplex.rate >= paired[0].rate):
+            path = max(half_duplex.payloads, key=half_duplex.payloads.__getitem__)
+            first = half_duplex._replace(precoders=self._precoding.on_path(half_duplex.precoders, path))
+            # Pairs with under half that rate are not worth their CQIs.
+            rivals = [each for each in paired if not each.mode.has_locks and 2 * each.rate > first.rate]
+            modes, air = [first, *rivals], structs.replace(air, path=path)
+        first, all_modes = modes[0], tuple(each.mode for each in modes)
+        if not (first.rate or forced):
+            whose = "any scheme's real codes" if is_auto else "real codes"
+            raise self._no_rate(f"no positive rate is left for {whose} at block {config.goal.block}", first.limit)
+        payload = max(first.payloads.values()) if first.mode.is_half_duplex else fmean(first.payloads.values())
+        design = Design(
+            message_bytes=forced or round(payload) + CHECK_BYTES,
+            reach=RateTable(config, first.mode).reach,
+            rest_every=HALF_DUPLEX_RESTS if first.mode.is_half_duplex else 0,
+            note=self._note(first.mode, air.path),
+        )
+        if is_auto and paired:
+            rival = paired[0] if first.mode.is_half_duplex else half_duplex
+            rates = (f"{each.mode.scheme}: {self._per_sample(each.rate):.2f}" for each in (first, rival))
+            design = noted(design, before="auto chose {} bits per sample with real codes, against {}".format(*rates))
+        air = structs.replace(air, modes=all_modes, hops=self._precoding.for_plan(first.precoders.hops, all_modes))
+        plan = Plan(first.mode.scheme, config.chain, config.goal.block, config.dither_seed, design, config.margin_db)
+        same_power, same_energy = self._baselines
+        plan = structs.replace(
+            plan, relays=first.mode.kinds, air=air, half_duplex_rate=same_power, half_duplex_boosted_rate=same_energy
+        )
+        return self._with_theory(plan, first.limit)
+
+    def _note(self, mode: Mode, path: int) -> str:
+        if mode.is_half_duplex:
+            return self._schedule.on_path(path).description
+        stages = [k for k, kind in enumerate(mode.kinds, 1) if kind == "cof"]
+        equations = [coefficients(mode, parity, k) for k in stages for parity in (0, 1)]
+        words = [equations_in_words(equations)] * bool(equations) + ["interference as noise"] * ("df" in mode.kinds)
+        return "; ".join(words)
+
+    def _with_theory(self, plan: Plan, limit: float | None) -> Plan:
+        """The theory is the scheme's on ideal air. The plan's own limit pays for the modem's overhead."""
+        limit = limit and limit * plan.block / plan.slot_samples
+        design = structs.replace(plan.design, theory_rate=self._config.theory_rate(plan.scheme), limit_rate=limit)
+        return structs.replace(plan, design=design)
+
+
+def select_modes(request: PlanRequest) -> Proposal:
+    """Raises InputError if nothing has a rate."""
+    with np.errstate(under="ignore"):  # whatever the user has set
+        selection = _Selection(request)
+        try:
+            plan = selection.plan()
         except InputError as error:
             error.args = (f"on the air that the radios measured, {error}",)
             if isinstance(error, NoRate):
-                error.measured = model.limits()
-                error.limit_rate = error.limit_rate and error.limit_rate * config.goal.block / air.slot_samples
+                error.measured = selection.model.limits()
+                error.limit_rate = (
+                    error.limit_rate and error.limit_rate * request.config.goal.block / request.air.slot_samples
+                )
             raise
-        return plan, maker.kinds[plan.air]
-
-    def _choice(self, maker: MeasuredModes, baselines: Baselines, preference: float) -> Plan:
-        """Whatever the scheme, a chain with only one path left carries on over that at half duplex."""
-        config, paths = self.config, self.config.schedule.paths
-        whole = [path for path in paths if path not in self.csi.broken_paths]
-        if not whole:
-            raise NoRate(f"no relays make a whole path: {', and '.join(map(self._first_break, paths))}")
-        if whole == paths:
-            candidates = [] if config.scheme == schemes.HALF_DUPLEX else list(maker.of_the_scheme())
-            if config.scheme in (schemes.HALF_DUPLEX, schemes.AUTO):
-                candidates.append(baselines.same_power._replace(preference=preference))
-            try:
-                return choose(config, candidates, baselines)
-            except NoRate:
-                if not (self._styles and self._is_lopsided()):  # at the start, that is a refusal
-                    raise
-        plan = choose(config._replace(scheme=schemes.HALF_DUPLEX), [baselines.same_power], baselines)
-        why = f"only the {PATH_NAMES[_air(plan).path]} relays make a whole path"
-        return structs.replace(plan, design=noted(plan.design, before=why))
-
-    def _first_break(self, path: int) -> str:
-        hops = (LinkKey.on_path(path, receiver) for receiver in self.config.schedule.receivers)
-        sender, listener = self.config.schedule.ends(next(hop for hop in hops if hop in self.csi.unheard))
-        return f"{sender} is not heard by {listener}"
-
-    def _is_lopsided(self) -> bool:
-        hops = [key for key in self.csi.links if not key.is_sibling]
-        snrs = [min(self.csi.snr(key) for key in hops if key.path == path) for path in self.config.schedule.paths]
-        return max(snrs) > _LOPSIDED * min(snrs)
-
-    def _adopted(self, plan: Plan, kinds: tuple[str, ...], lead_in: int) -> Plan:
-        air, self._kinds = _air(plan), kinds
-        self._styles = dict([*self._styles.items()][-1:]) | {air.first_slot: style_of(air.hops[0])}
-        if plan.scheme == "af":
-            betas = plan.details(af.Details).betas
-            self._first_betas = self._first_betas or betas
-            air = structs.replace(air, bridge_gains=tuple(np.divide(betas, self._first_betas).tolist()))
-        return structs.replace(plan, air=air, design=self._with_rates(plan), first_origin=air.first_slot + lead_in)
-
-    def _with_rates(self, plan: Plan) -> Design:
-        """The theory is the scheme's on ideal air. The design's own limit pays for the modem's overhead."""
-        name, limit = plan.scheme, plan.design.theory_rate if plan.design.limit_rate is None else plan.design.limit_rate
-        if name not in self._theory:
-            self._theory[name] = self.config.theory_rate(name)
-        if limit is not None:  # a design takes the period of pairs, and the schedule's may be longer
-            limit = in_one_slot_of(self.config.schedule.period, limit * plan.block / plan.slot_samples * LEAST_PERIOD)
-        return structs.replace(plan.design, theory_rate=self._theory[name], limit_rate=limit)
+        assert plan.air
+        return Proposal(plan, {mode: selection.model.errors_now(hops) for mode, hops in plan.air.hops_by_mode.items()})

@@ -1,4 +1,4 @@
-"""From candidate modes to one plan: margins, forced rates and the choice of `auto`, on either air."""
+"""Schemes that make a design of their own: margins, forced rates and the choice of `auto`. On ideal air, all do."""
 
 import math
 import traceback
@@ -21,7 +21,6 @@ from twinhop.model.plan import Design, Goal, Plan
 from twinhop.schemes.coded import CodedScheme
 
 MOST_DETAILS_BYTES = 200_000  # a plan must fit in one control message
-_RIVAL_BITS, _RIVAL_DB = 0.01, 0.1  # under `auto`, a later scheme must win by this much to beat an earlier one
 
 
 class CandidateMode(NamedTuple):
@@ -32,15 +31,6 @@ class CandidateMode(NamedTuple):
     design: Callable[[Chain, Goal], Design]
     limit: Callable[[Goal], float | None]
     air: AirPlan | None = None
-    preference: float = 1
-    """Under `auto`, it counts as if it carried so many times as much."""
-
-
-class Baselines(NamedTuple):
-    """Ordinary half duplex, which every report is set beside."""
-
-    same_power: CandidateMode
-    same_energy: CandidateMode
 
 
 def own_design(name: str, chain: Chain, air: AirPlan | None = None) -> CandidateMode:
@@ -88,7 +78,9 @@ def _least_snr_db(config: PlannerConfig, candidate: CandidateMode) -> float | No
             return 0
 
     shannon_db = 10 * math.log10((2**wanted - 1) / min(gains))
-    return least_snr_db(planned_rate, wanted, shannon_db, config.snr_db) if shannon_db < config.snr_db else None
+    if shannon_db >= config.snr_db:
+        return None
+    return least_snr_db(planned_rate, wanted, shannon_db, config.snr_db, config.parameters)
 
 
 def _plan(config: PlannerConfig, candidate: CandidateMode) -> Plan:
@@ -120,9 +112,7 @@ def noted(design: Design, before: str = "", after: str = "") -> Design:
 def _checked(plan: Plan) -> Plan:
     name = plan.scheme
     if not 1 <= plan.payload_bytes <= 8 * plan.block:
-        raise SchemeError(
-            f"the scheme {name!r} candidates {plan.payload_bytes} payload bytes; 1 to {8 * plan.block} fit"
-        )
+        raise SchemeError(f"the scheme {name!r} plans {plan.payload_bytes} payload bytes; 1 to {8 * plan.block} fit")
     if plan.design.rest_every < 0 or plan.design.rest_every == 1 or plan.design.reach < 1:
         raise SchemeError(f"the scheme {name!r} needs a reach of at least 1 and a rest_every of 0 or at least 2")
     if len(typed_json.encode(plan.design)) > MOST_DETAILS_BYTES:
@@ -135,12 +125,12 @@ def _scores(config: PlannerConfig, candidates: Sequence[CandidateMode]) -> tuple
     if config.goal.message_bytes is not None:
         least = {index: _least_snr_db(config, candidate) for index, candidate in enumerate(candidates)}
         if margins := {index: config.snr_db - snr_db for index, snr_db in least.items() if snr_db is not None}:
-            return margins, _RIVAL_DB, "dB of margin at this rate"
+            return margins, config.parameters.rival_db, "dB of margin at this rate"
     rates = {}
     for index, candidate in enumerate(candidates):
         with suppress(InputError):
             rates[index] = _plan(config.unforced(), candidate).sustained_rate
-    return rates, _RIVAL_BITS, "bits per sample with real codes"
+    return rates, config.parameters.rival_bits, "bits per sample with real codes"
 
 
 def _best(config: PlannerConfig, candidates: Sequence[CandidateMode]) -> Plan:
@@ -150,10 +140,9 @@ def _best(config: PlannerConfig, candidates: Sequence[CandidateMode]) -> Plan:
     scores, lead, unit = _scores(config, candidates) if candidates[1:] else ({}, 0, "")
     if not scores and is_auto:
         raise NoRate(f"no positive rate is left for any scheme's real codes at block {config.goal.block}")
-    merits = {index: score * candidates[index].preference for index, score in scores.items()}
-    half_duplex = [merit for index, merit in merits.items() if candidates[index].name == schemes.HALF_DUPLEX]
-    enough = max([max(merits.values(), default=0) - lead, *half_duplex])  # and never less than half duplex
-    chosen = next((index for index, merit in merits.items() if merit >= enough), 0)
+    half_duplex = [score for index, score in scores.items() if candidates[index].name == schemes.HALF_DUPLEX]
+    enough = max([max(scores.values(), default=0) - lead, *half_duplex])  # and never less than half duplex
+    chosen = next((index for index, score in scores.items() if score >= enough), 0)
     plan = _plan(config, candidates[chosen])
     if not is_auto:
         return plan
@@ -166,16 +155,19 @@ def _best(config: PlannerConfig, candidates: Sequence[CandidateMode]) -> Plan:
     return structs.replace(plan, design=noted(plan.design, before=why))
 
 
-def _sustained_or_nothing(config: PlannerConfig, candidate: CandidateMode) -> float:
-    with suppress(InputError):
+def sustained_or_nothing(config: PlannerConfig, candidate: CandidateMode) -> float:
+    with suppress(InputError), np.errstate(under="ignore"):
         return _plan(config.unforced(), candidate).sustained_rate
     return 0.0
 
 
-def choose(config: PlannerConfig, candidates: Sequence[CandidateMode], baselines: Baselines) -> Plan:
-    """The best candidate's plan, with what the report sets beside it. Raises InputError if none carries anything."""
+def choose(config: PlannerConfig, candidates: Sequence[CandidateMode], baselines: tuple[float, float]) -> Plan:
+    """The best candidate's plan. Raises InputError if none carries anything.
+
+    The report sets the `baselines` beside it: the rates of half duplex at the same power and at equal energy.
+    """
+    same_power, same_energy = baselines
     with np.errstate(under="ignore"):  # whatever the user has set
-        same_power, same_energy = (_sustained_or_nothing(config, candidate) for candidate in baselines)
         try:
             plan = _best(config, candidates)
         except NoRate as error:

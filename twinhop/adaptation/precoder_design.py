@@ -1,4 +1,4 @@
-"""Precoder design: from the CSI to the PHY's plan for a span of slots."""
+"""Precoder design: from the CSI to each hop's part of a plan."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from twinhop.adaptation.fade_margin import HALF_DUPLEX, HopContext
-from twinhop.adaptation.link_model import LinkModel
+from twinhop.adaptation.link_model import HopContext, LinkModel
 from twinhop.adaptation.precoder_search import (
     Grouping,
     GroupSpectrum,
@@ -18,39 +17,41 @@ from twinhop.adaptation.precoder_search import (
     best_grouping,
     fixed_grouping,
 )
-from twinhop.model.air_plan import LOCKED, HopPlan, Hops, SiblingMode, depth_of
+from twinhop.lattice.fitting import loss_a_search
+from twinhop.model.air_plan import HopPlan, Hops, Mode, SiblingMode, depth_of, rounded
 from twinhop.model.frame import LEAST_HEADER_SNR
 from twinhop.model.schedule import LinkKey
 from twinhop.model.vectors import TINY, mean_power, squared
-from twinhop.phy.equaliser import Equaliser
 from twinhop.phy.frequency_grid import COARSE, frequency_grid
 from twinhop.phy.precoder import Precoders, groups
-
-_HARMLESS = 0.003  # the share that an idle relay's pilots may add to its sibling's noise
-_UNMEASURED = 0.03  # the pilots' amplitude for a relay that was off, and may come back loud and out of tune
-_INAUDIBLE = 0.02  # a sibling's power over the noise, below which it is not worth passing on
-_NEW_LOCK = 1.15  # a lock takes some slots to settle, so it must promise so much less error
-_STALE = 10  # a lone sender's spectrum is flattened once the CSI's ageing reaches the inverse of this
+from twinhop.phy.side_information import QUANTISATION_NOISE, side_information_of
 
 
 class PrecoderSet(NamedTuple):
-    hops: tuple[Hops, ...]  # for each parity; without their gains
+    hops: tuple[Hops, ...]  # for each parity
     kinds: tuple[str, ...]
-    errors: list[list[float]]  # to plan for, at each parity and receiver, on a codeword of unit power
+    errors: list[list[float]]  # at each parity and receiver, on a codeword of unit power
+
+    def mode(self, scheme: str) -> Mode:
+        passed = [(stage, hop) for own in self.hops for stage, hop in enumerate(own, 1) if hop.mode == "passed"]
+        ratios = tuple(tuple(hop.ratio for hop in own[:-1]) for own in self.hops)
+        cancelled = sorted({(stage, each.sender) for stage, hop in passed for each in hop.interferers})
+        siblings = tuple(hop.mode for hop in self.hops[0])
+        return Mode(scheme, siblings, self.kinds, ratios if "aligned" in siblings else (), tuple(cancelled))
 
 
 class PrecoderDesign:
-    def __init__(self, model: LinkModel, locked_now: Collection[int] | None = None) -> None:
-        """`locked_now` has the stages that need no time to settle; None before the first plan."""
-        self.model, self._csi, self._margin = model, model.csi, model.margin
+    def __init__(self, model: LinkModel) -> None:
+        self.model, self._csi, self._parameters = model, model.csi, model.config.parameters
         self._receivers = self._csi.schedule.receivers
-        self._locked_now = self._receivers if locked_now is None else locked_now
+        self.shaping = round(math.exp(-self._parameters.stale_spectrum * model.ageing), 2)
+        """Of a lone sender."""
 
     def _powers(self, parity: int, receiver: int) -> ReceivedPowers:
         csi = self._csi
         links = [csi.links[LinkKey(parity, receiver, side)] for side in (False, True)]
         previous, sibling = (squared(frequency_grid(csi.resources, COARSE).of(link.response)) for link in links)
-        floor = 1 + sum(float(link.interference.mean()) for link in links)
+        floor = csi.floors[parity, receiver] + sum(float(link.interference.mean()) for link in links)
         cancellable = sum(float((link.interference - link.uncancellable).mean()) for link in links)
         noise = floor + csi.distortion * (previous + sibling)
         return ReceivedPowers(previous, sibling, noise, np.full_like(previous, cancellable))
@@ -70,9 +71,10 @@ class PrecoderDesign:
         hops = [powers[stage - 1] for powers in self.powers]
         return math.exp(np.mean([np.log((hop.sibling + TINY) / (hop.previous + TINY)) for hop in hops]) / 2)
 
-    def _mode(self, stage: int, kind: str) -> SiblingMode:
+    def _sibling_mode(self, stage: int, kind: str) -> SiblingMode:
+        """A sibling is passed on if that takes out more noise than it adds."""
         has_interferers = any(self._csi.interferers(parity, stage) for parity in (0, 1))
-        if kind == "qmf" and (has_interferers or max(self._sibling_snrs(stage)) > _INAUDIBLE):
+        if kind == "qmf" and (has_interferers or max(self._sibling_snrs(stage)) > 2 * QUANTISATION_NOISE):
             return "passed"
         if kind in ("cof", "dpc") and self.can_lock(stage):
             return "aligned" if kind == "cof" else "known"
@@ -80,35 +82,39 @@ class PrecoderDesign:
 
     def _rough_error(self, hop: HopContext, mode: SiblingMode, last: int, error: float) -> float:
         """For the search. `last` is the last sender of the hop's group."""
-        margin, first = self._margin, hop.receiver - 1 - hop.depth
-        headroom = max(margin.headroom(hop.parity, k, k - first, "cof") for k in range(first, last + 1))
-        error *= headroom * (1 + self.model.estimation_noise(hop.parity, hop.receiver, mode))
-        is_locked, faded = mode in LOCKED, error * margin.fade(hop, self.model.is_interfered(hop, mode))
-        factor = self.model.olla.factor(hop.receiver, is_locked, "locked" if last > first or is_locked else "free")
-        is_new = is_locked and hop.receiver not in self._locked_now
-        return margin.planned(hop, error, faded) * factor * (_NEW_LOCK if is_new else 1)
+        sides = (False,) if mode in ("ignored", "silent") else (False, True)
+        estimation = sum(self.model.estimation_errors[LinkKey(hop.parity, hop.receiver, side)] for side in sides)
+        headroom = self.model.headroom(last - (hop.receiver - 1 - hop.depth))
+        return self.model.with_locks(hop, error * headroom * (1 + estimation))
 
-    def searched(self, kinds: Sequence[Sequence[str]], loss: float) -> PrecoderSet:
-        """The best for stages that may take these kinds, when a lattice search costs `loss` bits."""
+    def searched(self, kinds: Sequence[Sequence[str]]) -> PrecoderSet:
+        """The best for stages that may take these kinds."""
         options = [
-            [Option(kind, self._mode(stage, kind)) for kind in allowed] for stage, allowed in enumerate(kinds, 1)
+            [Option(kind, self._sibling_mode(stage, kind)) for kind in allowed]
+            for stage, allowed in enumerate(kinds, 1)
         ]
-        return self._precoder_set(best_grouping(self.powers, options, self._rough_error, loss))
+        loss = loss_a_search(self.model.config.goal, len(self._receivers))
+        return self._precoder_set(best_grouping(self.powers, options, self._rough_error, loss, self._parameters))
 
-    def aligned(self, ratios: Sequence[complex], kind: str) -> PrecoderSet:
+    def refreshed(self, mode: Mode) -> PrecoderSet:
+        """New precoders for a mode that is running."""
+        options = list(map(Option, mode.kinds, mode.siblings))
+        return self._precoder_set(fixed_grouping(self.powers, options, mode.ratios or [(), ()], self._parameters))
+
+    def aligned(self, ratios: Sequence[complex]) -> PrecoderSet:
         """For any scheme: every sibling that can be locked arrives at its ratio, in both parities."""
-        modes: list[SiblingMode] = [
-            "aligned" if ratio and self.can_lock(k) else "ignored" for k, ratio in enumerate(ratios, 1)
+        options = [
+            Option("", "aligned" if ratio and self.can_lock(k) else "ignored") for k, ratio in enumerate(ratios, 1)
         ]
-        return self._precoder_set(fixed_grouping(self.powers, modes, ratios), kind)
+        return self._precoder_set(fixed_grouping(self.powers, options, [ratios] * 2, self._parameters))
 
     def alone(self) -> PrecoderSet:
         """For half duplex, where no sibling sends a codeword."""
-        stages = self._csi.stages
-        return self._precoder_set(fixed_grouping(self.powers, ["silent"] * stages, [0j] * stages), HALF_DUPLEX)
+        options = [Option("df", "silent")] * self._csi.stages
+        return self._precoder_set(fixed_grouping(self.powers, options, [(), ()], self._parameters), "silent")
 
     def on_path(self, alone: PrecoderSet, path: int) -> PrecoderSet:
-        """Half duplex over this path. The other's relays send pilots alone, so that it can still be measured."""
+        """Half duplex over this path. The other's relays send quiet pilots, so that it can still be measured."""
         hops = [list(each) for each in alone.hops]
         for stage in self._receivers[:-1]:
             parity = LinkKey.on_path(path, stage).parity
@@ -118,74 +124,76 @@ class PrecoderDesign:
         return alone._replace(hops=tuple(map(tuple, hops)))
 
     def _harmless_amplitude(self, parity: int, stage: int) -> float:
-        """Pilots have subcarriers of their own, but the sender's distortion and its phase noise spread over all."""
+        """Pilots have subcarriers of their own, but the sender's distortion spreads over all."""
         csi, resources = self._csi, self._csi.resources
-        if not csi.has_reported(parity, stage):
-            return _UNMEASURED
         sibling, noise = LinkKey(parity, stage, True), csi.noise(parity, stage, with_sibling=False)
         pilots = csi.power(sibling) * resources.overhead_energy / (resources.block + resources.overhead_energy)
-        return min(1, math.sqrt(_HARMLESS * noise / (pilots * (csi.distortion + 3 * csi.ici) + TINY)))
+        return rounded(min(1, math.sqrt(self._parameters.harmless_pilots * noise / (pilots * csi.distortion + TINY))))
 
-    def _precoder_set(self, chosen: Grouping, unknown_kind: str = "") -> PrecoderSet:
-        modes: list[SiblingMode] = [option.mode for option in chosen.options]
-        modes.append("silent" if unknown_kind == HALF_DUPLEX else "ignored")  # the destination's
-        kinds = tuple(option.kind or unknown_kind for option in chosen.options)
+    def for_plan(self, hops: Sequence[Hops], modes: Collection[Mode]) -> tuple[Hops, ...]:
+        """A relay has side information, and follows later stages, only if it quantises in one of these modes."""
+
+        def finished(stage: int, hop: HopPlan) -> HopPlan:
+            if all(mode.siblings[stage - 1] != "passed" for mode in modes):
+                return structs.replace(hop, interferers=(), cancellable=(0, 0))
+            hop = structs.replace(hop, noise=rounded(hop.noise - sum(hop.cancellable)))
+            return structs.replace(
+                hop, side_bytes=side_information_of(self._csi.resources, stage, hop, self.ageing).size
+            )
+
+        return tuple(tuple(finished(stage, hop) for stage, hop in enumerate(own, 1)) for own in hops)
+
+    @property
+    def ageing(self) -> float:
+        return rounded(self.model.ageing)
+
+    def _precoder_set(self, chosen: Grouping, at_the_destination: SiblingMode = "ignored") -> PrecoderSet:
+        modes = [*(option.mode for option in chosen.options), at_the_destination]
         hops = []
         for parity in (0, 1):
             own: list[HopPlan] = []
             for group in chosen.groups:
                 own += self._group(parity, len(own), group[parity], modes)
-            hops.append(self._with_headroom(parity, tuple(own), kinds))
-        return PrecoderSet(tuple(hops), kinds, self.model.planned(tuple(hops), kinds, is_new=True))
+            hops.append(self._with_headroom(tuple(own)))
+        return PrecoderSet(tuple(hops), tuple(option.kind for option in chosen.options), self.model.errors(hops))
+
+    def _hop(self, parity: int, receiver: int, mode: SiblingMode) -> HopPlan:
+        csi = self._csi
+        previous, sibling = (csi.links[LinkKey(parity, receiver, side)] for side in (False, True))
+        interference, left = np.mean([each[1:3] for each in (previous, sibling)], axis=2).T
+        return HopPlan(
+            previous=previous.response,
+            sibling=sibling.response if csi.schedule.has_sibling(receiver) else None,
+            mode=mode,
+            noise_amplitude=csi.noise_amplitudes[csi.schedule.listener(receiver, parity)],
+            noise=rounded(csi.noise(parity, receiver)),
+            floor=csi.floors[parity, receiver],
+            distortion=rounded(csi.distortion),
+            interference=(rounded(interference[0]), rounded(interference[1])),
+            cancellable=(rounded(interference[0] - left[0]), rounded(interference[1] - left[1])),
+            interferers=csi.interferers(parity, receiver),
+        )
 
     def _group(self, parity: int, first: int, spectrum: GroupSpectrum, modes: Sequence[SiblingMode]) -> list[HopPlan]:
-        csi, hops = self._csi, []
-        shaping = 1 if spectrum.ratios else math.exp(-_STALE * self._margin.ageing)
-        for index, ratio in enumerate((*spectrum.ratios, 0j)):
-            receiver, mode = first + index + 1, modes[first + index]
-            previous, sibling = (csi.links[LinkKey(parity, receiver, side)].response for side in (False, True))
-            hop = HopPlan(
-                previous=previous,
-                sibling=sibling if csi.schedule.has_sibling(receiver) else None,
-                mode=mode,
-                noise_amplitude=csi.noise_amplitudes[csi.schedule.listener(receiver, parity)],
-                noise=csi.noise(parity, receiver, with_sibling=mode != "silent", is_cancelling=mode == "passed"),
+        if not spectrum.ratios:
+            return [structs.replace(self._hop(parity, first + 1, modes[first]), shaping=self.shaping)]
+        return [
+            structs.replace(
+                self._hop(parity, first + index + 1, modes[first + index]),
                 ratio=ratio,
-                error_weight=float(spectrum.error_weights[index]),
-                power_weight=float(spectrum.power_weights[index]),
-                shaping=shaping,
-                interferers=csi.interferers(parity, receiver) if mode == "passed" else (),
+                error_weight=rounded(spectrum.error_weights[index]),
+                power_weight=rounded(spectrum.power_weights[index]),
             )
-            hops.append(hop)
-        return hops
+            for index, ratio in enumerate((*spectrum.ratios, 0j))
+        ]
 
-    def _with_headroom(self, parity: int, hops: Hops, kinds: Sequence[str]) -> Hops:
+    def _with_headroom(self, hops: Hops) -> Hops:
         """Each group sends quietly enough for its locked senders to follow their links."""
         precoders, backed_off = Precoders(hops, self.model.grid), list(hops)
         for senders in groups(hops):
-            headrooms = [
-                self._margin.headroom(parity, k, depth_of(hops, k + 1), kinds[k - 1]) if k else 1 for k in senders
-            ]
+            headrooms = [self.model.headroom(depth_of(hops, k + 1)) for k in senders]
             for sender, headroom in zip(senders, headrooms, strict=True):
-                backed_off[sender] = structs.replace(hops[sender], pilot_amplitude=min(1, headroom**-0.5))
-            loudest = max(
-                mean_power(precoders.of(k)) * max(1, each) for k, each in zip(senders, headrooms, strict=True)
-            )
-            backed_off[senders[0]] = structs.replace(backed_off[senders[0]], amplitude=loudest**-0.5)
+                backed_off[sender] = structs.replace(hops[sender], pilot_amplitude=rounded(headroom**-0.5))
+            loudest = max(mean_power(precoders.of(k)) * each for k, each in zip(senders, headrooms, strict=True))
+            backed_off[senders[0]] = structs.replace(backed_off[senders[0]], amplitude=min(1, rounded(loudest**-0.5)))
         return tuple(backed_off)
-
-    def sibling_amplitudes(self, hops: Hops) -> list[complex]:
-        """Of each stage's sibling over its previous stage, as the scheme is to take them."""
-        precoders = Precoders(hops, self.model.grid)
-        return [
-            hop.ratio
-            if hop.mode == "aligned"
-            else math.sqrt(
-                mean_power(Equaliser(precoders, stage).weights(*precoders.planned(stage), hop.noise).sibling)
-            )
-            for stage, hop in enumerate(hops[:-1], 1)
-        ]
-
-
-def with_gains(hops: Hops, gains: Sequence[float]) -> Hops:
-    return tuple(structs.replace(hop, gain=gain) for hop, gain in zip(hops, gains, strict=True))

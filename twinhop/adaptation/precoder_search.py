@@ -11,19 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twinhop.adaptation.fade_margin import HopContext
-from twinhop.model.air_plan import SiblingMode
+from twinhop.adaptation.link_model import HopContext
+from twinhop.adaptation.parameters import Parameters
+from twinhop.model.air_plan import LOCK_RANGE, SiblingMode
 from twinhop.model.vectors import TINY, Powers
 from twinhop.theory.alignment import gaussian_integers
 from twinhop.theory.equalising import mmse_error
 from twinhop.theory.equations import norm
 from twinhop.theory.rules import log_error_before
-
-# The search's breadth; empirical (moving_air).
-_BEAM = 5  # groups that are kept for each parity
-_RATIOS, _RATIO_RANGE = 5, 0.7  # that a stage tries, within so many nepers (6 dB) of the two links' own
-_STEPS, _STEP_EXPONENT = 14, 1.5  # of the multiplicative update of the Lagrange multipliers
-_LONGEST_GROUP = 8  # senders; it holds only where a stage has another choice than to align
 
 
 class ReceivedPowers(NamedTuple):
@@ -59,18 +54,20 @@ ErrorToPlanFor = Callable[[HopContext, SiblingMode, int, float], float]
 """From a hop, its mode, its group's last sender and its mean squared error, to the error to plan for."""
 
 
-def likely_ratios(powers: ReceivedPowers) -> list[complex]:
+def likely_ratios(powers: ReceivedPowers, parameters: Parameters) -> list[complex]:
     """The ratios b2 / b1 of the equations (1, b) and (b, 1) that lie nearest to that of the two links."""
     moduli, integers = (each[1:] for each in gaussian_integers())
     natural = float(np.mean(np.log((powers.sibling + TINY) / (powers.previous + TINY)))) / 2
-    wanted = natural + np.linspace(-_RATIO_RANGE, _RATIO_RANGE, _RATIOS)
+    wanted = natural + np.linspace(-1, 1, parameters.beam) * math.log(LOCK_RANGE) / 2  # 6 dB either side
     nearest = abs(np.log(moduli)[:, None] - abs(wanted)).argmin(axis=0)
     return list(
         dict.fromkeys(complex(b if log >= 0 else 1 / b) for b, log in zip(integers[nearest], wanted, strict=True))
     )
 
 
-def group_spectra(hops: Sequence[ReceivedPowers], candidates: Sequence[tuple[complex, ...]]) -> list[GroupSpectrum]:
+def group_spectra(
+    hops: Sequence[ReceivedPowers], candidates: Sequence[tuple[complex, ...]], parameters: Parameters
+) -> list[GroupSpectrum]:
     """For each candidate's ratios, the shared spectrum that makes the worst hop best.
 
     The weights are Lagrange multipliers. Each step raises those of the worst hops and of the loudest senders.
@@ -84,7 +81,7 @@ def group_spectra(hops: Sequence[ReceivedPowers], candidates: Sequence[tuple[com
     arriving = previous * needed
     error_weights, power_weights = (first * noise).mean(axis=2), 1 / needed.mean(axis=2)
     tried = []
-    for _ in range(_STEPS):
+    for _ in range(parameters.multiplier_steps if hops[1:] else 1):  # a lone sender has nothing to share
         benefit = (error_weights[..., None] / arriving).sum(axis=1)
         shared = np.sqrt(benefit / (power_weights[..., None] * needed).sum(axis=1))
         sent = (shared[:, None] * needed).mean(axis=2)
@@ -92,8 +89,8 @@ def group_spectra(hops: Sequence[ReceivedPowers], candidates: Sequence[tuple[com
         snr = (1 + sizes) * arriving * (shared / loudest)[:, None] / noise
         errors = mmse_error(snr, sent=first * (1 + sizes))
         tried.append((error_weights, power_weights, errors))
-        error_steps = (errors / errors.max(axis=1, keepdims=True)) ** _STEP_EXPONENT
-        power_steps = (sent / loudest) ** _STEP_EXPONENT
+        error_steps = (errors / errors.max(axis=1, keepdims=True)) ** parameters.multiplier_exponent
+        power_steps = (sent / loudest) ** parameters.multiplier_exponent
         error_weights = error_weights * error_steps + TINY * error_weights.max(axis=1, keepdims=True)
         power_weights = power_weights * power_steps + TINY * power_weights.min(axis=1, keepdims=True)
     steps = np.array(tried)  # by step, then the three, then candidate and hop
@@ -114,24 +111,29 @@ class _Search:
         options: Sequence[Sequence[Option]],
         to_plan_for: ErrorToPlanFor,
         loss: float,
+        parameters: Parameters,
     ) -> None:
+        self._parameters = parameters
         self._powers, self._to_plan_for, self._loss = powers, to_plan_for, loss
         self._options = [*options, [Option("", "silent")]]  # the destination's hop closes the last group
+
+    def _best_few(self, hops: Sequence[ReceivedPowers], beam: Sequence[tuple[complex, ...]]) -> list[GroupSpectrum]:
+        spectra = group_spectra(hops, beam, self._parameters)
+        return sorted(spectra, key=lambda each: each.errors.max())[: self._parameters.beam]
 
     def _grown(self, first: int) -> Iterator[tuple[int, list[list[GroupSpectrum]]]]:
         """For each last sender that a group from `first` can have, the beam of each parity."""
         beams: list[list[tuple[complex, ...]]] = [[()] for _ in self._powers]
         for last in range(first, len(self._options)):
             spectra = [
-                sorted(group_spectra(powers[first : last + 1], beam), key=lambda each: each.errors.max())[:_BEAM]
-                for powers, beam in zip(self._powers, beams, strict=True)
+                self._best_few(powers[first : last + 1], beam) for powers, beam in zip(self._powers, beams, strict=True)
             ]
             yield last, spectra
             modes = {option.mode for option in self._options[last]}
-            if "aligned" not in modes or (len(modes) > 1 and last - first + 1 >= _LONGEST_GROUP):
+            if "aligned" not in modes or (len(modes) > 1 and last - first + 1 >= self._parameters.longest_group):
                 return
             beams = [
-                [(*each.ratios, ratio) for each in beam for ratio in likely_ratios(powers[last])]
+                [(*each.ratios, ratio) for each in beam for ratio in likely_ratios(powers[last], self._parameters)]
                 for powers, beam in zip(self._powers, spectra, strict=True)
             ]
 
@@ -141,11 +143,11 @@ class _Search:
         powers, share = self._powers[parity][end], 0.0
         if option.mode == "known":
             share = float(powers.sibling.mean() / (powers.sibling + powers.previous + TINY).mean())
-        last_hop = HopContext(parity, end + 1, end - first, option.kind, share)
+        last_hop = HopContext(parity, end + 1, end - first, share, is_mixed=end > first)
         error = self._to_plan_for(last_hop, option.mode, end, spectrum.errors[-1])
         total = log_error_before(math.log(error), onward, option.kind == "qmf", self._loss)
         for depth, ratio in enumerate(spectrum.ratios):
-            hop = HopContext(parity, first + depth + 1, depth, "cof", norm(ratio) / (1 + norm(ratio)))
+            hop = HopContext(parity, first + depth + 1, depth, norm(ratio) / (1 + norm(ratio)), is_mixed=True)
             b1 = max(1, 1 / norm(ratio))  # squared
             error = b1 * self._to_plan_for(hop, "aligned", end, spectrum.errors[depth] / b1)
             total = log_error_before(math.log(error), total, False, self._loss)
@@ -157,7 +159,7 @@ class _Search:
                 rest, best = later[last + 1], []
                 for parity, (powers, beam) in enumerate(zip(self._powers, beams, strict=True)):
                     if (closed := closing(powers[last], option.mode)) is not powers[last]:
-                        beam = group_spectra([*powers[first:last], closed], [each.ratios for each in beam])
+                        beam = self._best_few([*powers[first:last], closed], [each.ratios for each in beam])
                     errors = [self._log_error(parity, first, each, option, rest.log_error) for each in beam]
                     best.append((min(errors), beam[int(np.argmin(errors))]))
                 options = (*[Option("cof", "aligned")] * (last - first), option, *rest.options)
@@ -179,20 +181,26 @@ def best_grouping(
     options: Sequence[Sequence[Option]],
     to_plan_for: ErrorToPlanFor,
     loss: float,
+    parameters: Parameters,
 ) -> Grouping:
     """`powers` has each parity's receivers, and `options` each stage's choices. A search costs `loss` bits."""
-    return _Search(powers, options, to_plan_for, loss).best()
+    return _Search(powers, options, to_plan_for, loss, parameters).best()
 
 
 def fixed_grouping(
-    powers: Sequence[Sequence[ReceivedPowers]], modes: Sequence[SiblingMode], ratios: Sequence[complex]
+    powers: Sequence[Sequence[ReceivedPowers]],
+    options: Sequence[Option],
+    ratios: Sequence[Sequence[complex]],
+    parameters: Parameters,
 ) -> Grouping:
-    """With these modes, and these ratios in both parities."""
+    """With this option for each stage, and these ratios for each parity and stage."""
     groups, first = [], 0
-    with_destination: list[SiblingMode] = [*modes, "silent"]
-    for last, mode in enumerate(with_destination):
+    for last, (_, mode) in enumerate([*options, Option("", "silent")]):
         if mode != "aligned":
-            hops = [[*each[first:last], closing(each[last], mode)] for each in powers]
-            groups.append(tuple(group_spectra(each, [tuple(ratios[first:last])])[0] for each in hops))
+            by_parity = [
+                group_spectra([*own[first:last], closing(own[last], mode)], [tuple(each[first:last])], parameters)[0]
+                for own, each in zip(powers, ratios, strict=True)
+            ]
+            groups.append(tuple(by_parity))
             first = last + 1
-    return Grouping(tuple(Option("", mode) for mode in modes), tuple(groups), math.nan)
+    return Grouping(tuple(options), tuple(groups), math.nan)

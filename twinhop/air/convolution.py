@@ -6,6 +6,7 @@ by overlap-save, since many short FFTs at once take a third of the time of one l
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -60,8 +61,12 @@ class Convolver:
             padded[first:end] = block[first - start : end - start]
         return fourier.forward(sliding_window_view(padded, self._size)[:: self._step])
 
-    def response(self, taps: NDArray[np.complex128]) -> Block:
-        return fourier.forward((taps * math.sqrt(self._size)).astype(np.complex64), self._size)
+    def responses(self, filters: Sequence[NDArray[np.complex128]]) -> Block:
+        """The spectrum of each one's taps."""
+        padded = np.zeros((len(filters), self._size), np.complex64)
+        for row, taps in zip(padded, filters, strict=True):
+            row[: taps.size] = taps * math.sqrt(self._size)
+        return fourier.forward(padded)
 
     def output(self, spectra: Block) -> Block:
         """From the product of inputs and responses, for each of the moments."""

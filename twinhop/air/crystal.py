@@ -46,10 +46,13 @@ class Crystal:
         self._deviations = self._walk * np.sqrt(2 * np.diff(self._knots))
         self._trims = {0: Trim()}
         self._at_ends = lru_cache(maxsize=4)(self._find_ends)
+        self.early = lru_cache(maxsize=2)(self._find_early)
+        """The samples by which this radio starts a slot before its true time, and ends it."""
 
     def trim(self, first_slot: int, trim: Trim) -> None:
         self._trims = dict(sorted((self._trims | {first_slot: trim}).items())[-_TRIMS_KEPT:])
         self._at_ends.cache_clear()
+        self.early.cache_clear()
 
     def _draw_course(self, chunk: int) -> _Course:
         walk, error, ahead = self._chunk_starts[chunk]
@@ -70,8 +73,7 @@ class Crystal:
         trimmed = [trim.gained_after(end - first, self._samples) for end in (slot, slot + 1)]
         return course.walk[index : index + 2], course.ahead[index : index + 2] + trimmed, trim.boundary
 
-    def early(self, slot: int) -> NDArray[np.float64]:
-        """The samples by which this radio starts the slot before its true time, and ends it."""
+    def _find_early(self, slot: int) -> NDArray[np.float64]:
         _, ahead, boundary = self._at_ends(slot)
         return ahead + boundary
 

@@ -1,12 +1,14 @@
 """One link's propagation paths, as the taps of a filter at the sample rate. Its mean power gain over the band is 1."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from twinhop.air.profiles import Profile
 from twinhop.model.link_table import ImpulseResponse
+from twinhop.model.vectors import phasors
 from twinhop.settings.real_air import RealAir
 
 Amplitudes = NDArray[np.complex128]
@@ -57,20 +59,27 @@ class Paths:
         self.delays = self.delays_ns * 1e-9 * air.sample_rate_hz
         self.length = math.ceil(self.delays.max()) + 2 * FILTER_SAMPLES + 1
         """Of its taps, without any lag."""
+        self._pulses = lru_cache(maxsize=4)(self._find_pulses)  # the lags of a slot's moments seldom change
 
     def amplitudes(self, seconds: float) -> Amplitudes:
         """Of each path. A scattered one is Gaussian, and over many links has Clarke's correlation in time."""
-        return np.asarray(self._fixed + (self._rays * np.exp(1j * self._shifts * seconds)).sum(axis=1))
+        turns = phasors(np.remainder(self._shifts * seconds, math.tau).ravel()).reshape(self._rays.shape)
+        return np.asarray(self._fixed + (self._rays * turns).sum(axis=1))
 
     def band_power(self, sample_rate_hz: float) -> float:
         """The mean power gain over the band, at the start."""
         return _band_power(self.delays_ns, self.amplitudes(0), sample_rate_hz)
 
-    def taps(self, seconds: float, lag: float = 0) -> Amplitudes:
-        """With every path later by `lag` samples, which must not be negative."""
+    def _find_pulses(self, lag: float) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """The taps that the paths reach, and for each path the filters' pulse there."""
         whole, part = np.divmod(self.delays + lag, 1)
         steps, share = np.divmod((_AROUND - part[:, None]) * _STEPS, 1)
         before = steps.astype(np.intp).clip(max=_PULSE.size - 2)
-        pulses = (_PULSE[before] * (1 - share) + _PULSE[before + 1] * share) * self.amplitudes(seconds)[:, None]
-        places, length = (whole.astype(np.intp)[:, None] + _AROUND).ravel(), self.length + math.ceil(lag)
-        return np.bincount(places, pulses.real.ravel(), length) + 1j * np.bincount(places, pulses.imag.ravel(), length)
+        places = whole.astype(np.intp)[:, None] + _AROUND
+        return places.ravel(), _PULSE[before] * (1 - share) + _PULSE[before + 1] * share
+
+    def taps(self, seconds: float, lag: float = 0) -> Amplitudes:
+        """With every path later by `lag` samples, which must not be negative."""
+        (places, pulses), taps = self._pulses(lag), np.zeros(self.length + math.ceil(lag), complex)
+        np.add.at(taps, places, (pulses * self.amplitudes(seconds)[:, None]).ravel())
+        return taps

@@ -5,7 +5,7 @@ mixes down, and scales all that it hears by its own gain. Nobody sends or hears 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from twinhop.kernels import randomness
 from twinhop.model.samples import Block
 
 _MOST_KEPT = 400  # still links' responses; with strong leaks a long chain has thousands
-_LAG_STEP = 2**-14  # samples, to which a still link's lag is rounded, so that its response can be kept
+_LAG_STEP = 2**-14  # samples, to which a link's lag is rounded, so that its pulses or its response can be kept
 _SHIFT_STEP = 32  # samples; listeners whose clocks agree this well share the spectra of what a sender radiates
 _OWN_ERROR = 1e-3  # the emulation's, over the noise
 _COARSEST = 3e-3  # and its amplitude over the signal
@@ -57,7 +57,7 @@ class RealMedium(Medium):
         self._convolver = Convolver(samples, longest + math.ceil(_SHIFT_STEP + self._most_slip))
         loudest = max(abs(gain) for links in self.links.values() for gain in links.values())
         self._precision = min(_COARSEST, math.sqrt(_OWN_ERROR / self._chain.snr) / loudest)
-        self._still_response = lru_cache(_MOST_KEPT)(lambda pair, lag: self._response(pair, 0, lag * _LAG_STEP))
+        self._still_response = lru_cache(_MOST_KEPT)(lambda pair, lag: self._responses(pair, [0], [lag]))
         self._radiated: dict[tuple[int, int, int], Block] = {}
         self._earlier: dict[int, tuple[int, Blocks]] = {}  # each receiver's last slot, with its blocks
 
@@ -77,7 +77,7 @@ class RealMedium(Medium):
                 if not (paths := self.paths.get(pair)):
                     continue
                 lags = early - self.crystals[name].early(slot) + (paths.flight - (slot - sent_in) * samples)
-                if lags.max() + samples + paths.length > self._gap:
+                if max(lags) + samples + paths.length > self._gap:
                     yield _Arrival(pair, sender, sent_in, gain * paths.gain, block, lags)
 
     def _input(self, arrival: _Arrival, delay: int) -> Block:
@@ -94,21 +94,20 @@ class RealMedium(Medium):
                 del self._radiated[next(iter(self._radiated))]
         return self._radiated[key]
 
-    def _response(self, pair: tuple[str, str], slots: float, lag: float) -> Block:
-        seconds = slots * self._conditions.slot_samples / self._air.sample_rate_hz
-        return self._convolver.response(self.paths[pair].taps(seconds, lag))
+    def _responses(self, pair: tuple[str, str], slots: Iterable[float], lags: Iterable[float]) -> Block:
+        slot_seconds = self._conditions.slot_samples / self._air.sample_rate_hz
+        taps = [self.paths[pair].taps(slot * slot_seconds, lag) for slot, lag in zip(slots, lags, strict=True)]
+        return self._convolver.responses(taps)
 
     def _filtered(self, arrival: _Arrival, slot: int, count: int) -> Block:
         """Its spectra, for each of so many moments of the slot."""
-        start, slip = arrival.lags[0], np.clip(arrival.lags[1] - arrival.lags[0], -self._most_slip, self._most_slip)
+        start, slip = arrival.lags[0], min(max(arrival.lags[1] - arrival.lags[0], -self._most_slip), self._most_slip)
         delay = _SHIFT_STEP * math.floor((start + min(0, slip)) / _SHIFT_STEP + 0.5) - _SHIFT_STEP // 2
-        lags = start - delay + slip * moments(count)
+        lags = (np.rint((start - delay + slip * moments(count)) / _LAG_STEP) * _LAG_STEP).tolist()
         if self._air.doppler_hz or count > 1:
-            responses = np.array(
-                [self._response(arrival.pair, *at) for at in zip(slot + moments(count), lags, strict=True)]
-            )
+            responses = self._responses(arrival.pair, slot + moments(count), lags)
         else:
-            responses = self._still_response(arrival.pair, round(lags[0] / _LAG_STEP))[None]
+            responses = self._still_response(arrival.pair, lags[0])
         return self._input(arrival, delay) * (responses * np.complex64(arrival.gain))[:, None]
 
     def _with_noise(self, receiver: int, slot: int, blocks: Blocks) -> Block:

@@ -12,6 +12,7 @@ from twinhop.errors import InputError
 from twinhop.kernels import randomness
 from twinhop.model.plan import CHECK_BYTES, MOST_RATE, Goal, Plan
 from twinhop.settings.links import make_chain
+from twinhop.settings.real_air import delays_of
 
 
 def conditions_of(scenario: Scenario) -> Conditions:
@@ -36,7 +37,9 @@ def planner_config(scenario: Scenario) -> PlannerConfig:
         goal=Goal(scenario.block, forced, scenario.effort, scenario.target_loss, scenario.relays),
         margin_db=scenario.margin_db,
         dither_seed=f"{randomness.derive(scenario.seed, 'dither'):032x}",
-        radios=RadioSetup(scenario.slot_samples, air.carrier_hz, air.sample_rate_hz) if air else None,
+        radios=RadioSetup(scenario.slot_samples, air.carrier_hz, air.sample_rate_hz, *delays_of(vars(scenario)))
+        if air
+        else None,
         on_paper=scenario.chain if scenario.on_site else None,
     )
 

@@ -157,6 +157,7 @@ class Scenario(Keys):
             self._set("doppler_hz", self.carrier_hz * self.speed_kmh / (LIGHT_M_PER_S * 3.6))
             if given_doppler not in (None, self.doppler_hz):
                 raise InputError("give doppler_hz or speed_kmh, not both")
+        air_settings.delays_of(vars(self))
         assert self.real_air
         check_real_air(self.real_air, self.block)
 

@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 
-from twinhop.adaptation.controller import Controller
+from msgspec import structs
+
 from twinhop.air.real import medium_for
 from twinhop.air.recording import Recorder
 from twinhop.engine.configuration import conditions_of, make_plan
@@ -13,7 +14,7 @@ from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.scenario import Scenario
 from twinhop.engine.traffic import RandomMessages, open_traffic
 from twinhop.errors import InputError, RunError
-from twinhop.host import faults, interrupts
+from twinhop.host import faults, interrupts, typed_json
 from twinhop.model import readings
 from twinhop.model.plan import Plan
 from twinhop.model.schedule import DESTINATION, SOURCE
@@ -46,7 +47,7 @@ class Loop:
             if not script.sends(name := schedule.transmitter(position, slot), slot):
                 continue
             medium.meter(name, medium.admit(name, slot, block))
-            readings.count(self.tallies, position, slot, self.radios[name].take_reading())
+            readings.count(self.tallies, position, slot, self.radios[name].reading)
             if self.recorder:
                 self.recorder.add(name, "tx", slot, block)
         for position in medium.links:
@@ -62,21 +63,26 @@ class Loop:
                 self.radios[name].relay(slot)
         return self.radios[DESTINATION].receive(slot)
 
-    def follow(self, controller: Controller, slot: int, payload: bytes | None) -> bytes | None:
-        """As `step`, after handing out any new plan, and collecting the radios' reports afterwards."""
-        if not controller.latest.air:
+    def follow(self, dispatcher: Dispatcher, slot: int, payload: bytes | None) -> bytes | None:
+        """As `step`. On real air, the radios get their plans and commands first, and give their reports afterwards."""
+        if not (feedback := dispatcher.feedback):
             return self.step(slot, payload)
-        while controller.news:
-            news = controller.news.popleft()
+        while feedback.notices:
+            notice = feedback.notices.popleft()
+            news = typed_json.inflated(notice.data, notice.kind)
             for radio in self.radios.values():
-                if isinstance(news, Tuning):
-                    radio.tune(news)
-                else:
+                if isinstance(news, Plan):
                     radio.adopt(news)
-        delivered = self.step(slot, payload)
-        for name in (self.medium.schedule.listener(position, slot) for position in self.medium.links):
-            if self._script.works(name, slot) and (report := self.radios[name].take_report(slot)):
-                controller.hear(name, report)
+                elif isinstance(news, Tuning):
+                    radio.tune(news)
+        schedule = self.medium.schedule
+        commands = dispatcher.commands(slot - schedule.transit, slot)
+        for radio in self.radios.values():
+            radio.commands = commands
+        delivered, listeners = self.step(slot, payload), (schedule.listener(k, slot) for k in schedule.receivers)
+        feedback.hear(
+            {name: self.radios[name].take_report(slot) for name in listeners if self._script.works(name, slot)}
+        )
         return delivered
 
 
@@ -98,10 +104,10 @@ def run_in_process(
         if loop.recorder:
             loop.recorder.begin()
         for slot, payload in dispatcher.grants():
-            delivered = loop.follow(dispatcher.controller, slot, payload)
+            delivered = loop.follow(dispatcher, slot, payload)
             with interrupts.held():
                 ended = time.perf_counter()
-                dispatcher.deliver(delivered, loop.radios[DESTINATION].take_reading())
+                dispatcher.deliver(delivered, loop.radios[DESTINATION].reading)
             on_slot(report)
             if scenario.pace:
                 time.sleep(max(0, due + 1 / scenario.pace - time.perf_counter()))
@@ -129,10 +135,10 @@ def first_design(scenario: Scenario) -> Plan:
     scenario = scenario.replace(record=None)
     dispatcher, loop = Dispatcher(scenario, plan, RandomMessages(1, 0)), Loop(scenario, plan)
     for slot, payload in dispatcher.grants():
-        if dispatcher.controller.first_carrying:
+        if payload is not None:
             break
-        dispatcher.deliver(loop.follow(dispatcher.controller, slot, payload))
-    return dispatcher.controller.latest
+        dispatcher.deliver(loop.follow(dispatcher, slot, payload))
+    return structs.replace(dispatcher.decided[slot].plan, first_origin=slot)
 
 
 def simulate_quietly(scenario: Scenario) -> Report:

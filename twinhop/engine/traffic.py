@@ -39,9 +39,9 @@ class Traffic(ABC):
     def settle(self, parcel: Parcel, received: bytes | None) -> None:
         """Learn what the destination made of a parcel. Parcels settle in the order they were taken."""
 
-    def is_exhausted(self) -> bool:
-        """Whether `take` will never find anything again, once all that was taken has settled."""
-        return False
+    @abstractmethod
+    def has_parcel(self) -> bool:
+        """Whether `take` would find one now."""
 
     def worth_waiting(self, size: int) -> bool:
         """Whether a fuller parcel may come if `take` is put off."""
@@ -64,7 +64,7 @@ class RandomMessages(Traffic):
         self._taken = self._lost = 0
 
     def take(self, size: int) -> Parcel | None:
-        if self.is_exhausted():
+        if not self.has_parcel():
             return None
         self._taken += 1
         return Parcel(randomness.random_bytes(size, self._seed, "payload", self._taken), size)
@@ -72,8 +72,8 @@ class RandomMessages(Traffic):
     def settle(self, parcel: Parcel, received: bytes | None) -> None:
         self._lost += received is None
 
-    def is_exhausted(self) -> bool:
-        return self._taken == self._count or (self._errors is not None and self._lost >= self._errors)
+    def has_parcel(self) -> bool:
+        return self._taken < self._count and (self._errors is None or self._lost < self._errors)
 
     def expected(self, size: int | None) -> int:
         return self._count
@@ -113,7 +113,7 @@ class FileTransfer(Traffic):
         return Parcel(piece.ljust(size, b"\0"), len(piece), offset)
 
     def _resized(self, parcel: Parcel, size: int) -> Parcel:
-        """A new plan may have changed the size since the piece was first sent. What no longer fits waits its turn."""
+        """The size of a message may have changed since the piece was first sent. What no longer fits waits its turn."""
         if parcel.used > size:
             self._lost.appendleft(
                 replace(parcel, payload=parcel.payload[size:], used=parcel.used - size, offset=parcel.offset + size)
@@ -127,8 +127,8 @@ class FileTransfer(Traffic):
             self._target.file.seek(parcel.offset)
             self._target.file.write(received[: parcel.used])
 
-    def is_exhausted(self) -> bool:
-        return self._started and not self._lost and not self._source.peek(1)
+    def has_parcel(self) -> bool:
+        return not self._started or bool(self._lost or self._source.peek(1))
 
     def finish(self) -> None:
         self._target.file.seek(0)

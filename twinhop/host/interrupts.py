@@ -7,11 +7,15 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from twinhop.host.tasks import on_stray_error
+
+# aiomqtt connects in a thread, which starts this coroutine even if the program has ended meanwhile.
+_LATE_CONNECTION = "coroutine 'Client._misc_loop' was never awaited"
 
 Result = TypeVar("Result")
 # Batch systems announce their time limit with the last three.
@@ -97,6 +101,7 @@ def run_until_signal(work: Coroutine[Any, Any, Result]) -> Result:
     async def guarded() -> Result:
         task, loop = asyncio.ensure_future(work), asyncio.get_running_loop()
         loop.set_exception_handler(on_stray_error)
+        warnings.filterwarnings("ignore", _LATE_CONNECTION, RuntimeWarning)
         for each in _handled():
             loop.add_signal_handler(each, lambda: task.cancelling() or task.cancel())
         try:

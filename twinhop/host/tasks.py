@@ -2,14 +2,18 @@
 
 import asyncio
 import logging
+import threading
 import traceback
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future
+from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from twinhop.host.faults import machine_fault
 
 log = logging.getLogger(__name__)
+Result = TypeVar("Result")
 PACKAGES = ("twinhop", "nodes", "channel", "orchestrator")
 
 
@@ -64,3 +68,19 @@ async def supported(work: Coroutine[Any, Any, Any], service: Coroutine[Any, Any,
         return await race(work, its_end())
     finally:
         await _end([serving])
+
+
+def in_background(work: Callable[[], Result], on_done: Callable[[], object]) -> Future[Result]:
+    """In a thread that does not hold up the program's exit. `on_done` is then called in the running loop."""
+    future, loop = Future[Result](), asyncio.get_running_loop()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+        with suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(on_done)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

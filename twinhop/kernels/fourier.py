@@ -38,10 +38,10 @@ def _in_two_steps(values: NDArray[np.complexfloating], sign: int) -> Block:
     return np.ascontiguousarray(transform(columns, norm=unscaled, overwrite_x=True).T, np.complex64).ravel()
 
 
-def forward(samples: Block, size: int | None = None) -> Block:
-    if samples.ndim == 1 and samples.size >= _LONG and size is None:
+def forward(samples: Block) -> Block:
+    if samples.ndim == 1 and samples.size >= _LONG:
         return _in_two_steps(samples, -1)
-    return np.asarray(load().fft(samples, size, norm="ortho"), np.complex64)
+    return np.asarray(load().fft(samples, norm="ortho"), np.complex64)
 
 
 def backward(spectrum: NDArray[np.complexfloating]) -> Block:

@@ -5,9 +5,10 @@ needs. One search takes the destination from the bin to the message, with no Wyn
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from twinhop.errors import NoRate
 from twinhop.lattice.code import Code, build, second_moment
@@ -25,17 +26,28 @@ class Bins(Struct, frozen=True, omit_defaults=True):
     passed_bytes: int = 0  # that travel with each bin
 
 
-def design_bins(sender: Code, bits: float, passed_bytes: int = 0) -> Bins:
-    """The finest quantiser whose bin numbers fit in `bits`, beside so many bytes."""
-    family, bits = sender.family, bits - slack_bits(bits) - 8 * passed_bytes
-    if bits <= 0:
+def ideal_distortion(bits: float, passed_bytes: int, block: int) -> float:
+    """Of a quantiser that is shaped as well as the sender's coarse lattice, as nearly all are to within 0.3%."""
+    return float(2 ** -((bits - 8 * passed_bytes) / block))
+
+
+def finest_bins(sender: Code, bits: float, passed_bytes: int = 0) -> Bins:
+    """The finest quantiser whose bin numbers fit in `bits`, beside so many bytes, with its `ideal_distortion`."""
+    family, distortion = sender.family, ideal_distortion(bits, passed_bytes, sender.family.length)
+    if (bits := bits - slack_bits(bits) - 8 * passed_bytes) <= 0:
         raise NoRate(f"no positive rate is left for real codes at block {family.length}")
     ratio = 2 ** (bits / family.length / 2)
     multiple = min(math.ceil(_FINEST_CELL * ratio / sender.coarse.deviation), math.floor(ratio))
     spare = bits - coset_bits(family.prime, family.length, multiple, 0)
     free = min(family.length, sender.coarse_free + int(spare / (2 * math.log2(family.prime))))
-    moment = second_moment(family.quantiser(free, sender.coarse.free))
-    return Bins(multiple, free, moment * (sender.multiple / multiple) ** 2 / sender.moment, passed_bytes)
+    return Bins(multiple, free, distortion, passed_bytes)
+
+
+def design_bins(sender: Code, bits: float) -> Bins:
+    """The same, with its distortion measured."""
+    bins = finest_bins(sender, bits)
+    moment = second_moment(sender.family.quantiser(bins.fine_free, sender.coarse.free))
+    return structs.replace(bins, distortion=moment * (sender.multiple / bins.multiple) ** 2 / sender.moment)
 
 
 class Binner:
@@ -58,6 +70,8 @@ class Binner:
         """`weight * heard` plus the distortion, modulo the sender's coarse lattice; and the bytes that were passed."""
         digits, passed = np.split(self._remap.backward(self._carrier.digits(point)), [2 * point.size])
         scaled = Dither(dither.stream, dither.number, -1 / self._scale)
-        return self._pair.dithered(self._pair.point(digits), 1 / self._scale, [scaled]), passed.astype(
-            np.uint8
-        ).tobytes()
+        estimate = self._pair.dithered(self._pair.point(digits), 1 / self._scale, [scaled])
+        return estimate, passed.astype(np.uint8).tobytes()
+
+
+binner_of = lru_cache(maxsize=256)(Binner)

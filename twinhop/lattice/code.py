@@ -50,8 +50,13 @@ class Code(Struct, frozen=True):
 
     @property
     def bits(self) -> float:
-        extra_free = int(self.family.fine.free.sum()) - self.coarse_free
+        extra_free = self.family.fine.free_count - self.coarse_free
         return coset_bits(self.family.prime, self.family.length, self.multiple, extra_free)
+
+    @property
+    def cell_error(self) -> float:
+        """The mean squared error on unit-power words that would fill the fine lattice's cell."""
+        return 2 * self.family.fine.deviation**2 / self.moment
 
     def margin_db(self, error: float) -> float:
         """How far a mean squared `error` on unit-power words lies below the fine lattice's cell."""
@@ -116,6 +121,6 @@ class LatticeCode:
         return Decoded(found.point, Reading((in_i + in_q) / (2 * self._cell_energy), suspect))
 
 
-@lru_cache(maxsize=80)
+@lru_cache(maxsize=160)
 def build(code: Code) -> LatticeCode:
     return LatticeCode(code)

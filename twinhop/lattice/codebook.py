@@ -56,6 +56,7 @@ def union_bound(prime: int, length: int) -> NDArray[np.float64]:
 def quantising_set(prime: int, count: int, preferred: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The `count` best inputs for quantising, taking all of `preferred` before any other."""
     order = _table(f"quantise_{prime}_{preferred.size}")
-    free = np.zeros(preferred.size, bool)
-    free[np.concatenate([order[preferred[order]], order[~preferred[order]]])[:count]] = True
+    free, is_preferred = np.zeros(preferred.size, bool), preferred.take(order)
+    first = order.compress(is_preferred)[:count]
+    free[first] = free[order.compress(~is_preferred)[: count - first.size]] = True
     return free

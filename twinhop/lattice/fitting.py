@@ -75,6 +75,10 @@ def _families(goal: Goal, list_decoding: bool) -> list[Family]:
     return [_family(prime, goal, list_decoding) for prime in PRIMES]
 
 
+def quickest_family(block: int, effort: str, list_decoding: bool = False) -> Family:
+    return _family(PRIMES[0], Goal(block, effort=effort), list_decoding)
+
+
 def load_kernels_for(block: int) -> None:
     """Those that a plan is likely to need, before there is one."""
     build(_holding(Family(PRIMES[0], block, LISTED), PRIMES[0], block // 2))
@@ -85,6 +89,7 @@ def _usual_shaping_bits(block: int) -> float:
     return float(0.05 * (block / 16384) ** -0.3)
 
 
+@lru_cache(maxsize=256)
 def loss_a_search(goal: Goal, searches: int) -> float:
     """About how many bits a code gives up against the ideal, in a chain of so many equally hard searches."""
     costs = range(1, searches + 1)
@@ -148,6 +153,14 @@ def _best_shape(goal: Goal, families: list[Family], safe: Callable[[Family, int]
         for family, multiple in itertools.product(families, _multiples(about))
     ]
     return max(filter(None, shapes), key=lambda shape: shape.worth)
+
+
+def code_of_size(family: Family, message_bytes: int, norms: int = 1) -> Code | None:
+    """The best shaped one whose period has no factor in common with `norms`, if there is any."""
+    goal = Goal(family.length, message_bytes)
+    multiples = [m for m in _multiples(8 * message_bytes / family.length) if math.gcd(norms, family.prime * m) == 1]
+    shapes = list(filter(None, (_shape(goal, family, multiple, 0) for multiple in multiples)))
+    return _holding(family, max(shapes, key=lambda shape: shape.worth).multiple, message_bytes) if shapes else None
 
 
 def fit_code(

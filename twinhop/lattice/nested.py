@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from twinhop.kernels import blocks, integers, passes
 from twinhop.kernels.beliefs import MULTIPLIER
 from twinhop.kernels.randomness import Stream
-from twinhop.lattice.packing import Digits, Numbering, load_kernels
+from twinhop.lattice.packing import Digits, Numbering, Places, load_kernels
 from twinhop.lattice.polar import PolarLattice
 from twinhop.model.samples import Block
 
@@ -19,6 +19,14 @@ from twinhop.model.samples import Block
 def coset_bits(prime: int, length: int, multiple: int, extra_free: int) -> float:
     """log2 of the number of cosets, when the fine lattice frees `extra_free` more inputs than the coarse."""
     return 2 * (length * math.log2(multiple) + extra_free * math.log2(prime))
+
+
+def _in_both_parts(inputs: NDArray[np.bool_]) -> Places:
+    """The places of these inputs' I and Q, which alternate."""
+    places = np.empty(2 * np.count_nonzero(inputs), np.uint32)
+    places[::2] = 2 * np.flatnonzero(inputs)
+    places[1::2] = places[::2] + 1
+    return places
 
 
 class Dither(Struct, frozen=True, gc=False):
@@ -43,12 +51,12 @@ class NestedPair:
         blocks.load_kernels()
         self.fine, self.coarse, self.multiple = fine, coarse, multiple
         self.period = fine.prime * multiple  # every multiple of it is a coarse point
-        in_fine, in_coarse = np.repeat(fine.free, 2), np.repeat(coarse.free, 2)
+        in_fine, in_coarse = fine.free, coarse.free
         kinds = [
-            (np.flatnonzero(in_fine & in_coarse), 1, multiple),
-            (np.flatnonzero(in_fine & ~in_coarse), 1, self.period),
-            (np.flatnonzero(~in_fine & ~in_coarse), fine.prime, multiple),
-            (np.flatnonzero(~in_fine & in_coarse), fine.prime, multiple // fine.prime),
+            (_in_both_parts(in_fine & in_coarse), 1, multiple),
+            (_in_both_parts(in_fine & ~in_coarse), 1, self.period),
+            (_in_both_parts(~in_fine & ~in_coarse), fine.prime, multiple),
+            (_in_both_parts(~in_fine & in_coarse), fine.prime, multiple // fine.prime),
         ]
         self.numbering = Numbering(2 * fine.length, kinds)
 

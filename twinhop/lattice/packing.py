@@ -10,6 +10,7 @@ from twinhop.kernels import cache as kernel_cache
 from twinhop.kernels import integers
 
 Digits = NDArray[np.float32]
+Places = NDArray[np.uint32]
 _GROUP_BITS = 24
 
 
@@ -24,9 +25,9 @@ class Numbering:
     Each kind is (places, step, radix): the values at those places are `step` times a digit below `radix`.
     """
 
-    def __init__(self, size: int, kinds: Sequence[tuple[NDArray[np.intp], int, int]]) -> None:
+    def __init__(self, size: int, kinds: Sequence[tuple[Places, int, int]]) -> None:
         self._size, self._kinds = size, kinds
-        runs, all_places = [], [np.zeros(0, np.intp)]
+        runs, all_places = [], [np.zeros(0, np.uint32)]
         for places, step, radix in kinds:
             if radix > 1:
                 rows = int(_GROUP_BITS / np.log2(radix))
@@ -34,16 +35,16 @@ class Numbering:
                 runs += [(rows, columns, step, radix), (left_over, left_over > 0, step, radix)]
                 all_places.append(places)
         self._runs = np.array(runs, np.int64).reshape(-1, 4)
-        self._places = np.concatenate(all_places).astype(np.uint32)
+        self._places = np.concatenate(all_places, dtype=np.uint32, casting="unsafe")
         self.radices = np.repeat(self._runs[:, 3] ** self._runs[:, 0], self._runs[:, 1])
 
     @classmethod
     def of_bytes(cls, count: int) -> "Numbering":
-        return cls(count, [(np.arange(count), 1, 256)])
+        return cls(count, [(np.arange(count, dtype=np.uint32), 1, 256)])
 
     def with_bytes(self, count: int) -> "Numbering":
         """The same, with so many bytes after its values."""
-        return Numbering(self._size + count, [*self._kinds, (self._size + np.arange(count), 1, 256)])
+        return Numbering(self._size + count, [*self._kinds, (self._size + np.arange(count, dtype=np.uint32), 1, 256)])
 
     def read(self, values: Digits) -> NDArray[np.float64]:
         if values.shape != (self._size,):

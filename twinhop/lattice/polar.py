@@ -116,9 +116,10 @@ class PolarLattice:
         if free.size < 2 * LANES or free.size & (free.size - 1) or free.size > 1 << 16:
             raise ValueError(f"a polar lattice's length is a power of two from 32 to 65536, not {free.size}")
         self.prime, self.free, self.length = prime, free, free.size
-        self._free_before = np.concatenate(([0], np.cumsum(free))).astype(np.int32)
-        self.deviation = cell_deviation(prime, self.length, int(free.sum()))
-        self._attempts = attempts if free.any() and not free.all() else (ONE_PATH,)
+        self._free_before = np.zeros(free.size + 1, np.int32)
+        self.free_count = int(np.cumsum(free, dtype=np.int32, out=self._free_before[1:])[-1])
+        self.deviation = cell_deviation(prime, self.length, self.free_count)
+        self._attempts = attempts if 0 < self.free_count < free.size else (ONE_PATH,)
         self._limits = [self._limits_at(alarms) for alarms in _FALSE_ALARMS]
         _load_kernels(prime, self._attempts != (ONE_PATH,))
 

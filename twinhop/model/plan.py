@@ -14,6 +14,7 @@ CHECK_BYTES = 4
 MOST_RATE = 21  # bits for each sample of a block; just over what 60 dB can carry
 HALF_DUPLEX_RESTS = 2
 """A design that rests in every second slot leaves one path without messages, so its schedule has those rests."""
+PLANS_KEPT = 6  # more than can begin while a message crosses the chain and a restarted channel replays
 Details = TypeVar("Details")
 
 
@@ -117,7 +118,7 @@ class Plan(Struct, frozen=True):
         return typed_json.decode(typed_json.encode(self.design.details), kind)
 
     def is_silent(self, origin: int) -> bool:
-        """Whether the source sends nothing in slot `origin`."""
+        """Whether the source sends nothing in slot `origin`. On real air, link adaptation may leave out others too."""
         if origin < self.first_origin or self.is_sounding or not schedule_of(self).carries(origin):
             return True
         return self.design.rest_every > HALF_DUPLEX_RESTS and origin % self.design.rest_every == 0

@@ -140,8 +140,12 @@ class Schedule(Struct, frozen=True, dict=True):
     def period(self) -> int:
         return len(self.turns)
 
+    def path_of(self, origin: int) -> int | None:
+        """That goes on the air with this origin, if any."""
+        return self.turns[(origin - 1) % len(self.turns)]
+
     def carries(self, origin: int) -> bool:
-        return self.turns[(origin - 1) % len(self.turns)] in self.carrying
+        return self.path_of(origin) in self.carrying
 
     @property
     def slots_per_message(self) -> int:

@@ -7,6 +7,7 @@ from twinhop.air.medium import Energies
 from twinhop.air.recording import descriptors_needed
 from twinhop.model.events import Event
 from twinhop.model.readings import Tallies
+from twinhop.model.slot_command import SlotCommand
 
 
 class Totals(Struct, frozen=True):
@@ -38,6 +39,11 @@ class Grant(Struct, frozen=True):
         Event, ...
     ] = ()  # the latest of the run; they come with their slot's grant, so no shard plays it without
     first_event: int = 0  # the number of those before them
+    commands: dict[int, SlotCommand] = {}  # on real air, by slot: all that a shard which goes back to `settled` needs
+
+
+Reports = dict[str, bytes]
+"""What a shard's relays have said of one slot. One that was off or absent is missing."""
 
 
 class Checkpoint(Struct, frozen=True):
@@ -54,7 +60,6 @@ class Status(Struct, frozen=True):
     finished: bool = False
     fault: str = ""
     since_trickle: float | None = None  # seconds since part of a frame moved, if one ever did
-    reports: dict[str, bytes] = {}  # the radios' that have not been passed on yet
     events: tuple[Event, ...] = ()  # absences and restarts that it has seen, until a grant confirms them
 
 

@@ -36,6 +36,7 @@ class Kind(IntEnum):
     CHECKPOINT = 13  # channel to orchestrator
     TUNING = 14  # on real air, orchestrator to channel: the radios' trims from this slot on
     HEARD_AFRESH = 15  # as HEARD, to a radio that has been off or restarts, and so must forget all but the plans
+    REPORTS = 16  # on real air, channel to orchestrator: what its relays have said of this slot
 
 
 SIGNS_OF_LIFE = frozenset((Kind.HELLO, Kind.ALIVE))
@@ -49,7 +50,7 @@ class Frame(Struct, frozen=True, gc=False):
     slot: int = 0
     body: bytes | memoryview = b""
     reading: Reading | None = None
-    report: bytes = b""
+    report: bytes = b""  # on real air: from a radio its report, and to a radio its commands
     is_first: bool = False  # the first answer of a process that has joined in mid-run
 
     def samples(self) -> Block:

@@ -12,6 +12,7 @@ from zmq.utils import z85
 
 from twinhop.host import clock
 from twinhop.host.faults import blame
+from twinhop.model.plan import PLANS_KEPT
 from twinhop.net import frames
 from twinhop.net.access import Access, Address
 from twinhop.net.frames import SIGNS_OF_LIFE, Frame, Kind
@@ -20,7 +21,6 @@ from twinhop.net.jobs import Handover, JobKey, Notice, Work
 from twinhop.net.links import RECEIVING, Link, Packed, beat_for, public_key
 from twinhop.net.names import bind
 
-_NOTICES_KEPT = 4
 _OF_ONE_SLOT = Work, Handover
 
 
@@ -121,13 +121,21 @@ class Hub(Link):
     def tell(self, name: str, kind: Kind) -> None:
         self._to(self._known[name], self.pack(Frame(kind, self.name)))
 
-    def post(self, name: str, kind: Kind, key: JobKey, body: bytes | memoryview = b"", hold: bool = False) -> None:
+    def post(
+        self,
+        name: str,
+        kind: Kind,
+        key: JobKey,
+        body: bytes | memoryview = b"",
+        hold: bool = False,
+        commands: bytes = b"",
+    ) -> None:
         """Send a job, and keep it until it is retired or another takes its key.
 
         With `hold` it goes with the next one, or at the next tick, so that one wake-up of the peer serves both.
         """
         peer = self._known[name]
-        peer.jobs[key] = data = self.pack(Frame(kind, self.name, key.place.number, body))
+        peer.jobs[key] = data = self.pack(Frame(kind, self.name, key.place.number, body, report=commands))
         if hold or peer.unsent:
             peer.unsent[key] = None
             if not hold:
@@ -140,7 +148,7 @@ class Hub(Link):
         self.post(name, kind, Notice(kind, slot), body)
         peer = self._known[name]
         slots = sorted(key.slot for key in peer.jobs if isinstance(key, Notice) and key.kind == kind)
-        for old in slots[:-_NOTICES_KEPT]:
+        for old in slots[:-PLANS_KEPT]:
             peer.forget(Notice(kind, old))
 
     def withdraw(self, name: str, key: JobKey) -> None:

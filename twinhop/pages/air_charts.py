@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twinhop.adaptation.controller import HopSample
+from twinhop.engine.hop_history import HopSample
 from twinhop.model.plan import Plan, schedule_of
 from twinhop.model.schedule import LinkKey
 from twinhop.model.vectors import squared

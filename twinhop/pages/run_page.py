@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter
+from collections.abc import Container
 
-from twinhop.adaptation.controller import Controller
+from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.scenario import Scenario, events_of
 from twinhop.model.events import Script
-from twinhop.model.plan import Plan
 from twinhop.pages import air_charts, fill
 from twinhop.pages.chain_picture import chain_picture
 from twinhop.pages.rate_chart import rate_chart
@@ -17,7 +17,7 @@ from twinhop.settings.scenario_file import to_toml
 _SLOTS_SHOWN, _BARS = 14, 100
 
 
-def _cell(scenario: Scenario, script: Script, plan: Plan, name: str, slot: int) -> tuple[str, str]:
+def _cell(scenario: Scenario, script: Script, sent: Container[int], name: str, slot: int) -> tuple[str, str]:
     schedule = scenario.schedule
     position = schedule.positions[name]
     if not script.is_on(name, slot):
@@ -25,13 +25,14 @@ def _cell(scenario: Scenario, script: Script, plan: Plan, name: str, slot: int) 
     if schedule.listens(name, slot) and schedule.sends(position - 1, slot):
         return ("jam", "jam") if (name, slot) in scenario.jams else ("rx", "rx")
     origin = schedule.origin_sent(position, slot)
-    return ("", "·") if plan.is_silent(origin) else ("tx", f"tx {origin}")
+    return ("tx", f"tx {origin}") if origin in sent else ("", "·")
 
 
-def render(report: Report, scenario: Scenario, controller: Controller) -> str:
-    plan = controller.first_carrying or controller.latest
+def render(report: Report, scenario: Scenario, dispatcher: Dispatcher) -> str:
+    plan = dispatcher.first_carrying
     schedule, air, script = scenario.schedule, scenario.real_air, Script(events_of(scenario))
     slots = range(plan.first_origin, report.slots + 1)[:_SLOTS_SHOWN]
+    sent = dispatcher.first_codewords
     span = max(1, math.ceil(report.slots / _BARS))
     losses = Counter((slot - 1) // span for slot in report.lost_slots)
     return fill(
@@ -42,14 +43,14 @@ def render(report: Report, scenario: Scenario, controller: Controller) -> str:
         rates=summary.rates(report),
         in_mbps=summary.in_mbps,
         receivers=[summary.receiver_name(report, receiver) for receiver in range(1, report.stages + 2)],
-        responses=air_charts.response_charts(controller.latest, air.sample_rate_hz)
-        if air and not controller.latest.is_sounding
+        responses=air_charts.response_charts(dispatcher.latest, air.sample_rate_hz)
+        if air and not dispatcher.latest.is_sounding
         else [],
-        history=air_charts.history_charts(controller.history),
+        history=air_charts.history_charts(dispatcher.feedback.history.samples if dispatcher.feedback else []),
         chain=chain_picture(report, scenario),
         over_time=rate_chart(report),
         slots=slots,
-        timetable={name: [_cell(scenario, script, plan, name, slot) for slot in slots] for name in schedule.positions},
+        timetable={name: [_cell(scenario, script, sent, name, slot) for slot in slots] for name in schedule.positions},
         span=span,
         losses=[losses[bar] for bar in range(math.ceil(report.slots / span))],
         scenario=to_toml(scenario.settings()),

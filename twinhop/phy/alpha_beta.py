@@ -52,7 +52,7 @@ class AlphaBetaBank:
         self._weights = gains.priors / gains.priors.sum(axis=0)
 
     def _weighted(self, rows: Array) -> Array:
-        return np.asarray((self._weights * rows).sum(axis=0))
+        return np.asarray(np.add.reduce(self._weights * rows))
 
     @property
     def predicted(self) -> Array:
@@ -66,7 +66,11 @@ class AlphaBetaBank:
     @property
     def innovation_power(self) -> Array:
         """Of the best tracker."""
-        return np.asarray(self._innovation_powers.min(axis=0))
+        return np.asarray(np.minimum.reduce(self._innovation_powers))
+
+    def rescale(self, factor: float) -> None:
+        """From now on the innovations will have so many times the amplitude."""
+        self._innovation_powers = self._innovation_powers * factor**2 + _LEAST_POWER
 
     def update(self, measured: Array) -> None:
         self.values += self.slopes
@@ -76,6 +80,6 @@ class AlphaBetaBank:
         self._innovation_powers += (np.square(abs(innovations)) + _LEAST_POWER - self._innovation_powers) / _MEMORY
 
         costs = self._innovation_powers * self.penalties
-        likelihoods = np.maximum(costs.min(axis=0) / costs, _LEAST_RATIO) ** self._exponent
+        likelihoods = np.maximum(np.minimum.reduce(costs) / costs, _LEAST_RATIO) ** self._exponent
         posteriors = self._gains.priors * likelihoods
-        self._weights = posteriors / posteriors.sum(axis=0)
+        self._weights = posteriors / np.add.reduce(posteriors)

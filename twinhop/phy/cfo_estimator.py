@@ -6,16 +6,20 @@
    the known ones at every shift (after Schmidl and Cox, 1997).
 2. Fine: once h is estimated, the phase between the two halves of the symbol is ω N / 2 (Moose, 1994).
 3. Across slots: the slope of the phases of several slots (Tretter, 1985). It is far finer, unless the phase jumps.
+
+Between soundings, the cyclic prefix shows the CFO of each slot (van de Beek, Sandell and Börjesson, 1997).
 """
 
+import cmath
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from twinhop.kernels import fourier
+from twinhop.model.frame import LONGEST_ECHO, PREFIX
 from twinhop.model.samples import Block
-from twinhop.model.vectors import phasors, squared
+from twinhop.model.vectors import TINY, energy, inner, phasors, squared
 from twinhop.phy import ofdm
 from twinhop.phy.channel_estimator import SoundedLink
 from twinhop.phy.reference_signals import sounding_spectrum
@@ -27,6 +31,25 @@ _FRACTIONS = (-1 / 3, 0, 1 / 3)  # of a subcarrier, that are tried; the rest the
 _DETECTED = 18  # the peak over the mean match, which noise passes once in e¹⁸ shifts
 _SETTLED = 0.008  # radians in half a symbol; the inter-carrier interference of so much is 47 dB below the signal
 _CONFIDENCE = 2  # standard deviations, within which the estimates of steps 2 and 3 must agree
+_CLEAN_PREFIX = PREFIX - LONGEST_ECHO  # samples at its end, which all the usual echoes have reached
+_SIGNIFICANT = 4  # standard deviations, which chance passes once in 16,000 slots
+_LEAST_COHERENCE = 0.5  # the squared correlation of the prefix with the symbol's end, at an SNR of 4 dB
+
+
+def symbol_turn(resources: ResourceGrid, samples: Block, before: float) -> float:
+    """ω N, the radians by which the carrier turns in this slot's symbol; 0 unless that stands out of the noise.
+
+    Of the values that differ by whole turns it is the nearest to the one `before`, which stays if nothing is heard.
+    """
+    start = samples.size - resources.fft_size
+    prefix, end = samples[start - _CLEAN_PREFIX : start], samples[-_CLEAN_PREFIX:]
+    correlation = inner(prefix, end)
+    coherence = abs(correlation) ** 2 / (energy(prefix) * energy(end) + TINY)
+    if coherence < _LEAST_COHERENCE:
+        return before
+    turn = before + math.remainder(cmath.phase(correlation) - before, math.tau)
+    variance = (1 - coherence) / (2 * _CLEAN_PREFIX * coherence)
+    return turn if turn**2 > _SIGNIFICANT**2 * variance else 0.0
 
 
 def derotated_spectra(resources: ResourceGrid, slots: Block, cfo: float) -> Block:

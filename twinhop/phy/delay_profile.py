@@ -15,7 +15,7 @@ from twinhop.kernels import fourier
 from twinhop.model.air_plan import Response
 from twinhop.model.vectors import Powers, Values, squared
 from twinhop.phy.resource_grid import ResourceGrid
-from twinhop.phy.responses import TAP, TAPS_PER_SAMPLE
+from twinhop.phy.responses import TAPS_PER_SAMPLE, without_taps
 
 _EARLIEST = -120  # half samples: twice the reference delay, for a clock that has yet to be trimmed
 _KAISER_BETA = 8  # its side lobes are at -58 dB
@@ -66,4 +66,4 @@ def prior_of(resources: ResourceGrid, estimates: Values, latest: int) -> Respons
     guard = np.hanning(2 * _GUARD + 3)[1:-1]
     expected = np.pad(powers, _GUARD) + _GUARD_POWER * np.convolve(powers, guard / guard.sum())
     decibels = np.rint(-10 * np.log10(expected / expected.max() + _LEAST_POWER))
-    return Response(first - _GUARD, bytes(TAP.itemsize * expected.size), decibels.astype(np.uint8).tobytes())
+    return without_taps(first - _GUARD, decibels.astype(np.uint8).tobytes())

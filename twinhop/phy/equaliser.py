@@ -39,7 +39,7 @@ def mmse_weights(wanted: Values, received_power: Powers) -> Values:
     [-0.5j]
     """
     weights = wanted.conj() * (1 / received_power)
-    bias = float((weights * wanted).real.mean())
+    bias = float((weights * wanted).real.sum()) / weights.size
     return np.asarray(weights * (1 / (bias + TINY)))
 
 
@@ -47,16 +47,27 @@ class Equaliser:
     """One receiver's, under one plan. The weights follow from the responses of the slot at hand."""
 
     def __init__(self, precoders: Precoders, receiver: int) -> None:
-        self._precoders, self._receiver, self._hop = precoders, receiver, precoders.hops[receiver - 1]
+        self._precoders, self._receiver, self.hop = precoders, receiver, precoders.hops[receiver - 1]
+
+    @cached_property
+    def sent_spectra(self) -> list[Powers]:
+        """|P|² of the previous stage, and of the sibling if there is one."""
+        return [
+            squared(self._precoders.of(k)) for k in range(self._receiver - 1, self._receiver + bool(self.hop.sibling))
+        ]
+
+    @cached_property
+    def sent_powers(self) -> list[float]:
+        return [float(spectrum.mean()) for spectrum in self.sent_spectra]
 
     @cached_property
     def _targets(self) -> tuple[Values, Values]:
         """Of a locked sibling: C, and the same once the bias is out."""
         wanted, sibling = self._precoders.precoded(self._receiver, *self._precoders.planned(self._receiver))
-        if self._hop.mode == "aligned":
-            flat = np.full_like(wanted, self._hop.ratio)
+        if self.hop.mode == "aligned":
+            flat = np.full_like(wanted, self.hop.ratio)
             return flat, flat
-        without_sibling = wanted.conj() / (squared(wanted) + self._hop.noise)
+        without_sibling = wanted.conj() / (squared(wanted) + self.hop.noise)
         bias = (without_sibling * wanted).real.mean()
         return without_sibling * sibling, without_sibling * sibling / (bias + TINY)
 
@@ -72,13 +83,14 @@ class Equaliser:
         wanted_power = 1 + mean_power(unbiased_target)
         return Weights(weights * float(wanted_power / max(gain, _LEAST_GAIN)), unbiased_target)
 
-    def weights(self, previous_link: Values, sibling_link: Values, noise: float) -> Weights:
+    def weights(self, previous_link: Values, sibling_link: Values, noise: float, is_alone: bool = False) -> Weights:
+        """A codeword `is_alone` if the sibling sends none."""
         wanted, sibling = self._precoders.precoded(self._receiver, previous_link, sibling_link)
-        if self._hop.mode in ("passed", "silent"):
+        if is_alone or self.hop.mode in ("passed", "silent"):
             weights = mmse_weights(wanted, squared(wanted) + noise)
             return Weights(weights, weights * sibling)
         received_power = squared(wanted) + squared(sibling) + noise
-        if self._hop.is_locked:
+        if self.hop.is_locked:
             return self._for_both(wanted, sibling, received_power)
         return Weights(mmse_weights(wanted, received_power), np.zeros_like(wanted))
 

@@ -8,7 +8,7 @@ A header adds to the logarithm of the sibling's correction C:
 | Field  | Its 12 bits                                       |
 |--------|---------------------------------------------------|
 | 0      | Δ phase, from -π to π                             |
-| 1      | Δ ln amplitude, from -1 to 1                      |
+| 1      | Δ ln amplitude, from -1 to 1; or 0, which makes C 1 |
 | 2 to 5 | a tap: one of 64 delays, 8 phases and 8 sizes     |
 
 The taps are chosen by matching pursuit (Mallat and Zhang, 1993): each takes out the most of what the others have left.
@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.model.vectors import Values, squared
+from twinhop.model.vectors import Powers, Values, squared
 from twinhop.phy import header
 from twinhop.phy.frequency_grid import COARSE
 
@@ -40,6 +40,7 @@ _TAP_SIZES = np.array([0, *(0.001 * 2.0 ** np.arange(_SIZES - 1))])  # from -60 
 _TAP_PHASORS = np.exp(1j * math.tau * np.arange(_PHASES) / _PHASES)
 _STEP_SIZE = 0.8  # of the wanted tap, so that rounding to a coarse size does not overshoot; empirical (moving_air)
 NO_CHANGE = (_VALUES // 2, _VALUES // 2, *[0] * len(_STRIDES))
+RELEASE = (_VALUES // 2, 0, *[0] * len(_STRIDES))
 
 
 class Change(NamedTuple):
@@ -53,14 +54,16 @@ class _Dictionary(NamedTuple):
     atoms: Values  # by tap and point: the tap's response, less its mean
     means: Values
     gram: Values
+    energies: Powers
 
 
 @cache
 def _dictionary() -> _Dictionary:
     paths = np.exp(-1j * np.pi * np.outer(TAP_DELAYS, POINTS) / COARSE)
     means = paths.mean(axis=1)
-    atoms = paths - means[:, None]
-    return _Dictionary(atoms, means, np.vecdot(atoms, atoms[:, None]))
+    atoms = (paths - means[:, None]).astype(np.complex64)
+    gram = np.vecdot(atoms, atoms[:, None])
+    return _Dictionary(atoms, means, gram, gram.diagonal().real + 1)  # the middle tap's atom has no energy
 
 
 def _named_taps(stride: int) -> range:
@@ -73,7 +76,7 @@ def gain_fields(phase: float, log_amplitude: float) -> list[int]:
     (-0.25+1.5707963267948966j)
     """
     amplitude_field = round(_VALUES * (log_amplitude / (2 * _MOST_LOG_AMPLITUDE) + 0.5))
-    return [round(_VALUES * (phase / math.tau + 0.5)) % _VALUES, min(max(amplitude_field, 0), _VALUES - 1)]
+    return [round(_VALUES * (phase / math.tau + 0.5)) % _VALUES, min(max(amplitude_field, 1), _VALUES - 1)]
 
 
 def gain_change(fields: Sequence[int]) -> complex:
@@ -83,8 +86,8 @@ def gain_change(fields: Sequence[int]) -> complex:
 
 def tap_fields(mismatch: Values, is_allowed: NDArray[np.bool_]) -> list[int]:
     """For a wanted Δ ln C at the `POINTS`."""
-    atoms, _, gram = _dictionary()
-    matches, energies = np.vecdot(atoms, mismatch), gram.diagonal().real + 1  # the middle tap's atom has none
+    atoms, _, gram, energies = _dictionary()
+    matches = np.vecdot(atoms, mismatch.astype(np.complex64))
     if (abs(matches) / energies * is_allowed).max() < _TAP_SIZES[1] / 2:  # as in most slots on still air
         return [0] * len(_STRIDES)
     fields = []

@@ -22,8 +22,8 @@ _WORTH_CANCELLING = 0.1  # a later stage's power over the rest; cancelling so mu
 
 
 def subband_powers(spectra: Values) -> tuple[float, ...]:
-    """The mean over the rows, to four digits, which keeps a report short."""
-    return tuple(float(f"{band.mean():.4g}") for band in np.array_split(squared(spectra).mean(axis=0), SUB_BANDS))
+    """The mean over the rows, to three digits, which keeps a report short."""
+    return tuple(float(f"{band.mean():.3g}") for band in np.array_split(squared(spectra).mean(axis=0), SUB_BANDS))
 
 
 def _fitted_together(resources: ResourceGrid, spectra: Values, links: list[SoundedLink], latest: int) -> None:

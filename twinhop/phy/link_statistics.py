@@ -1,10 +1,9 @@
-"""How a link moved during a sounding: its Doppler, its phase noise and its SNR, from look to look.
+"""How a link moved during a sounding: its Doppler and its phase noise, from look to look.
 
     H[t] = exp(j φ[t]) (H + t ΔH) + noise
 
 Over so short a time, fading under Clarke's model is a straight line in t, and |ΔH|² / |H|² is the Doppler estimate. The
-second difference of φ is what a second-order loop cannot predict. Within a symbol, φ causes inter-carrier interference
-(Pollet, Van Bladel and Moeneclaey, 1995).
+second difference of φ is what a second-order loop cannot predict.
 """
 
 import math
@@ -12,18 +11,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.model.air_plan import Response
-from twinhop.model.csi_report import SOUNDING_TURNS, STEP_SLOTS, LinkReport, SoundingReport
+from twinhop.model.air_plan import Response, rounded
+from twinhop.model.csi_report import STEP_SLOTS, SoundedLinkReport
 from twinhop.model.schedule import LinkKey
 from twinhop.model.vectors import TINY, Values, mean_power, squared
 from twinhop.phy.cfo_estimator import half_symbol_phases, residual_cfo
 from twinhop.phy.channel_estimator import SoundedLink
-from twinhop.phy.frequency_grid import grid_for
 from twinhop.phy.interference_estimator import subband_powers
 from twinhop.phy.resource_grid import ResourceGrid
-from twinhop.phy.responses import TAPS_PER_SAMPLE, log_snr, with_taps
+from twinhop.phy.responses import TAPS_PER_SAMPLE, with_taps
 
-LOOK_SLOTS = 2 * STEP_SLOTS  # between the SNRs that a sounding reports
+_LOOK_SLOTS = 2 * STEP_SLOTS  # between two turns of a link
 _SIGNIFICANT = 3  # a change's power over one estimate's error; the difference of two estimates has 2 by chance
 Slots = NDArray[np.intp]
 
@@ -48,30 +46,25 @@ def _doppler(resources: ResourceGrid, link: SoundedLink, slots: Slots) -> float:
 
 def _phase_error(phases: NDArray[np.float64], slots: Slots) -> float:
     """A random walk's second difference has twice the variance of a look's advance, and that twice a step's."""
-    advances = np.diff(phases) / np.diff(slots) * LOOK_SLOTS
+    advances = np.diff(phases) / np.diff(slots) * _LOOK_SLOTS
     return float(np.mean(np.diff(advances) ** 2)) / 4
-
-
-def _log_snrs(resources: ResourceGrid, link: SoundedLink, slots: Slots) -> tuple[float, ...]:
-    """At even intervals up to the last look, whichever slots were heard."""
-    grid = grid_for(resources, [link.prior])
-    measured = [log_snr(grid.of_taps(link.prior.first, _for_data(resources, taps))) for taps in link.taps]
-    return tuple(np.interp(slots[-1] - LOOK_SLOTS * np.arange(SOUNDING_TURNS)[::-1], slots, measured).tolist())
 
 
 def link_report(
     resources: ResourceGrid, key: LinkKey, link: SoundedLink, slots: Slots, slot_samples: int, cfo: float
-) -> LinkReport:
+) -> SoundedLinkReport:
     """`cfo` has been taken out of each symbol already."""
     times = (slots - slots[-1]) * float(slot_samples)
     phases = np.unwrap(-np.angle(link.gains * np.exp(1j * cfo * times)))
-    within_symbols = half_symbol_phases(resources, link)
-    sounding = SoundingReport(
-        cfo=cfo + residual_cfo(within_symbols / (resources.fft_size / 2), times, phases),
-        subband_noise=subband_powers(link.least_squares - link.responses),
-        phase_error=_phase_error(phases, slots),
-        ici=float(np.var(within_symbols, ddof=1)),
-    )
+    within_symbols = half_symbol_phases(resources, link) / (resources.fft_size / 2)
     doppler = _doppler(resources, link, slots)
     response = with_taps(link.prior, _for_data(resources, link.taps[-1])) if doppler else mean_response(resources, link)
-    return LinkReport(key.parity, key.is_sibling, response, _log_snrs(resources, link, slots), (), doppler, sounding)
+    return SoundedLinkReport(
+        key.parity,
+        key.is_sibling,
+        response,
+        subband_noise=subband_powers(link.least_squares - link.responses),
+        cfo=cfo + residual_cfo(within_symbols, times, phases),
+        doppler=rounded(doppler),
+        phase_error=rounded(_phase_error(phases, slots)),
+    )

@@ -6,15 +6,24 @@ Later stages share a set of pilots with the previous stage or the sibling. Their
 together, each with a free gain, and each sender's estimate comes from what the others leave.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from twinhop.model.frame import PILOTS
 from twinhop.model.samples import Block
 from twinhop.model.vectors import TINY, Values
 from twinhop.phy.channel_tracker import ChannelTracker
 from twinhop.phy.reference_signals import pilot_symbols
 from twinhop.phy.resource_grid import PILOT_POWER, PILOT_SETS, ResourceGrid, pilot_set
+
+PILOT_NOISE = 1 / (PILOTS * PILOT_POWER)
+"""The error of a link's gain in one slot, over the noise of one subcarrier."""
+
+
+def phase_noise(snrs: Iterable[float]) -> float:
+    """The variance with which one slot's pilots give the phase between links of these SNRs."""
+    return PILOT_NOISE * sum(1 / (snr + TINY) for snr in snrs) / 2
 
 
 def separated(received: Values, predicted: Values) -> Values:

@@ -82,7 +82,7 @@ class Precoders:
         return [(scale * shared * each).astype(np.complex64) for each in aligning]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=12)  # three modes and two parities, of two plans
 def precoders_of(resources: ResourceGrid, hops: Hops) -> Precoders:
     """On the grid that every radio takes for this plan."""
     links = [link for hop in hops for link in (hop.previous, hop.sibling) if link]

@@ -8,43 +8,40 @@ The sender multiplies all that it sends by C, pilots included, so that both of i
 import cmath
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from twinhop.model.air_plan import Response
-from twinhop.model.csi_report import CorrectionReport
 from twinhop.model.vectors import Values, mean_power
-from twinhop.phy.feedback_codebook import MIDDLE_TAP, TAPS, change_of
+from twinhop.phy.feedback_codebook import MIDDLE_TAP, RELEASE, TAPS, change_of
 from twinhop.phy.frequency_grid import FrequencyGrid
+from twinhop.phy.phase_steps import mean_step
 from twinhop.phy.precoder import Precoders
-from twinhop.phy.responses import TAP, log_snr
+from twinhop.phy.responses import quantised
 
 _MOST_LOGARITHM = 8  # nepers, or 70 dB, which is more than any link has; the loop has then run away, and starts afresh
+_REPORTED_ERROR = 1e-6  # squared: -60 dB, the highest SNR
 _ROUNDING = 1.0001  # of a power in single precision, which is no excess
-
-
-class _Applied(NamedTuple):
-    """In one slot."""
-
-    gain: complex
-    taps: Values
-    phase_step: float
-    log_snrs: list[float]
 
 
 class PrecoderCorrection:
     def __init__(self, position: int) -> None:
         self._position = position
         self._gain, self._taps = 0j, np.zeros(TAPS, complex)  # of ln C
-        self._phase_step = 0.0
+        self._phase_steps: list[float] = []
         self._cached_for: tuple[FrequencyGrid, bytes] | None = None
-        self._applied: dict[int, _Applied] = {}  # by slot, since the last report
-        self._reported: dict[int, tuple[complex, Values]] = {}  # the last two, by slot
+        self._applied: dict[int, tuple[complex, Values]] = {}  # in the last two slots in which it sent
+        self._reported: dict[int, tuple[complex, Values]] = {}  # in the last report, by its slot
+        self.power = 1.0
+        """The mean of |C|², when it last sent."""
 
     def apply_feedback(self, fields: Sequence[int]) -> None:
+        if tuple(fields) == RELEASE:
+            self._gain, self._taps = 1j * self._gain.imag, 0 * self._taps
+            return
         gain, taps = change_of(fields)
-        self._gain, self._taps, self._phase_step = self._gain + gain, self._taps + taps, gain.imag
+        self._gain, self._taps = self._gain + gain, self._taps + taps
+        self._phase_steps.append(gain.imag)
 
     def rebase(self, report_slot: int) -> None:
         """A new plan's precoders already hold the correction that was reported in that slot."""
@@ -52,14 +49,12 @@ class PrecoderCorrection:
         self._gain, self._taps = self._gain - gain, self._taps - taps
 
     def for_slot(self, precoders: Precoders, slot: int) -> Values:
-        """C on the precoders' grid. It is noted for the next report."""
+        """C on the precoders' grid."""
         if abs(self._taps).sum() > _MOST_LOGARITHM or self._gain.real < -_MOST_LOGARITHM:
             self._gain, self._taps = 0j, 0 * self._taps
         correction = self._within_the_power_limit(precoders, self._of_taps(precoders.grid) * cmath.exp(self._gain))
-        if self._position:  # the source has no sibling, and makes no reports
-            log_snrs = self._added_log_snrs(precoders, correction)
-            self._applied[slot] = _Applied(self._gain, self._taps, self._phase_step, log_snrs)
-            self._phase_step = 0
+        self._applied = dict([*self._applied.items()][-1:]) | {slot: (self._gain, self._taps)}
+        self.power = mean_power(correction)
         return correction
 
     def _of_taps(self, grid: FrequencyGrid) -> Values:
@@ -79,23 +74,16 @@ class PrecoderCorrection:
         self._gain -= math.log(excess) / 2
         return correction / math.sqrt(excess)
 
-    def _added_log_snrs(self, precoders: Precoders, correction: Values) -> list[float]:
-        """Towards the next stage and the sibling, so that the planner can take the correction off their reports."""
-        if not (self._gain.real or self._taps.any()):
-            return [0, 0]
-        links = precoders.planned(self._position + 1)[0], precoders.planned(self._position)[1]
-        return [log_snr(link * correction) - log_snr(link) for link in links]
+    def take_phase_step(self) -> float | None:
+        """The mean since the last call."""
+        steps, self._phase_steps = self._phase_steps, []
+        return mean_step(steps) if steps else 0.0
 
-    def take_report(self, report_slot: int) -> CorrectionReport | None:
-        applied = [self._applied.pop(slot) for slot in sorted(self._applied) if slot <= report_slot]
-        if not applied:
+    def report(self, report_slot: int) -> Response | None:
+        """ln C as last applied by that slot, so that the planner can take it off the listeners' reports."""
+        if not (slots := [slot for slot in self._applied if slot <= report_slot]):
             return None
-        last = applied[-1]
-        self._reported = dict([*self._reported.items()][-1:]) | {report_slot: (last.gain, last.taps)}
-        logarithm = last.taps.copy()
-        logarithm[MIDDLE_TAP] += complex(last.gain.real, math.remainder(last.gain.imag, math.tau))
-        return CorrectionReport(
-            logarithm=Response(-MIDDLE_TAP, logarithm.astype(TAP).tobytes()),
-            log_snrs=tuple(zip(*(each.log_snrs for each in applied), strict=True)),
-            phase_steps=tuple(each.phase_step for each in applied),
-        )
+        gain, taps = self._applied[max(slots)]
+        self._reported, logarithm = {report_slot: (gain, taps)}, taps.copy()
+        logarithm[MIDDLE_TAP] += complex(gain.real, math.remainder(gain.imag, math.tau))
+        return Response(-MIDDLE_TAP, quantised(logarithm, _REPORTED_ERROR)) if logarithm.any() else None

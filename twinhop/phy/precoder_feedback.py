@@ -51,6 +51,8 @@ _NOTCH = 0.05  # of the mean power; where the links' product has less, ε is mos
 _LEAST_JUMP = 0.3  # radians; an error of so much is 10 dB below the codewords, and so costs a message anyway
 _JUMP_DEVIATIONS = 5  # of the loop's usual error, which chance all but never passes
 _OUTLIER = 30  # a squared error over the median one: 3.7 standard deviations
+_NOISE_GAIN = 2  # the loop's error for noise of unit variance: that of the look itself, and about as much from the past
+SHAPE_LAG = 10  # the square of the steps by which the header's taps lag behind a moving link; empirical (moving_air)
 _LEAST_LOOKS = 6  # for a variance that is worth reporting
 _VISIBLE = 0.98  # of a tap's effect; the part that the tracker misses would be asked for again and again
 
@@ -62,8 +64,9 @@ class PrecoderFeedback:
         self._bank = AlphaBetaBank(_GAINS, np.zeros(2), _FIRST_PHASE_ERROR)
         """It follows the phase and the log amplitude that ε would have without any feedback."""
         self._asked = np.zeros(2)  # the sum of the changes asked for, likewise
-        self._is_acquiring = True
-        self._phase_errors: list[float] = []  # squared
+        self._is_acquiring, self._has_just_jumped = True, False
+        self._phase_errors: list[tuple[float, float]] = []  # squared, each with its `phase_noise`
+        self._phase_noise = 0.0
         self._is_visible = np.zeros(codebook.TAPS, bool)
 
     def restart(self) -> None:
@@ -82,8 +85,14 @@ class PrecoderFeedback:
         effects = by_tap.reshape(-1, PILOTS) * sibling.basis.at_pilots(sibling.planned)
         self._is_visible = sibling.basis.shares_seen(effects) > _VISIBLE
 
-    def update(self, grid: FrequencyGrid, previous: Values, sibling: Values, is_locked: bool) -> Sequence[int]:
-        """The header's fields. Each link comes times the other's planned response, so that ε is their quotient."""
+    def update(
+        self, grid: FrequencyGrid, previous: Values, sibling: Values, is_locked: bool, phase_noise: float = 0
+    ) -> Sequence[int]:
+        """The header's fields. Each link comes times the other's planned response, so that ε is their quotient.
+
+        `phase_noise` is the variance with which its phase is measured.
+        """
+        self._phase_noise = phase_noise
         points = grid.half + codebook.POINTS * (grid.size // COARSE)
         previous, sibling = previous[points], sibling[points]
         inverse = sibling.conj() / (squared(sibling) + _NOTCH * squared(sibling).mean() + TINY)
@@ -101,17 +110,20 @@ class PrecoderFeedback:
         phase_error = math.remainder(log_ratio.imag + self._asked[0] - predicted_phase, math.tau)
         measured = np.array([predicted_phase + phase_error, log_ratio.real + self._asked[1]])
         if not self._is_acquiring:
-            self._phase_errors.append(phase_error**2)
+            self._phase_errors.append((phase_error**2, self._phase_noise))
         has_jumped = abs(phase_error) > max(_LEAST_JUMP, _JUMP_DEVIATIONS * self._bank.innovation_power[0] ** 0.5)
         if self._is_acquiring or has_jumped:
             self._bank.values[:] = measured
         else:
             self._bank.update(measured)
-        self._is_acquiring = False
+        if has_jumped and self._has_just_jumped:  # the slope is wrong: it winds up while the sibling misses the headers
+            self._bank.slopes[:] = 0
+        self._is_acquiring, self._has_just_jumped = False, has_jumped
 
     def take_phase_error(self) -> float | None:
-        """The variance of the phase about its prediction. A few jumps, as after a restart, do not count."""
-        errors, self._phase_errors = self._phase_errors, []
-        if len(errors) < _LEAST_LOOKS:
+        """The variance of the phase about its prediction, less what the noise explains. A few jumps do not count."""
+        looks, self._phase_errors = self._phase_errors, []
+        if len(looks) < _LEAST_LOOKS:
             return None
-        return fmean(np.minimum(errors, _OUTLIER * np.median(errors)))
+        errors, noises = np.transpose(looks)
+        return max(0, fmean(np.minimum(errors, _OUTLIER * np.median(errors)) - _NOISE_GAIN * noises))

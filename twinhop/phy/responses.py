@@ -10,30 +10,38 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from twinhop.model.air_plan import Response
+from twinhop.model.air_plan import Quantised, Response
 from twinhop.model.frame import LONGEST_ECHO, PREFIX
-from twinhop.model.vectors import Powers, Values, squared
+from twinhop.model.vectors import Powers, Values
 from twinhop.phy.ofdm import REFERENCE_DELAY
-from twinhop.theory.equalising import mmse_error, output_snr
 
 TAPS_PER_SAMPLE = 2
-TAP = np.dtype("<c8")
 _FILTER_DELAY = (PREFIX - LONGEST_ECHO) / 2  # samples; the radios' filters take the rest of the prefix
 _STRONG_PATH_DB = 15  # below the strongest; clear of a path's own side lobes in the delay profile
-_LEAST_SNR = 0.05  # -13 dB, which is added so that a dead link has a finite logarithm
+CSI_PRECISION = 0.005  # the error of rounding a link for a report or a plan, over the noise: 0.02 dB
 
 
 def taps_of(response: Response) -> Values:
-    return np.frombuffer(response.taps, TAP)
+    return response.taps.values
 
 
-def with_taps(like: Response, taps: Values) -> Response:
-    return Response(like.first, taps.astype(TAP).tobytes(), like.delay_profile)
+def quantised(values: Values, error: float) -> Quantised:
+    """With about this squared error in all: Δ² / 12 in each real part (Bennett, 1948)."""
+    return Quantised.of(values, math.sqrt(6 * error / values.size))
+
+
+def with_taps(like: Response, taps: Values, noise: float = 1) -> Response:
+    """Rounded for a listener with this noise."""
+    return Response(like.first, quantised(taps, CSI_PRECISION * noise), like.delay_profile)
+
+
+def without_taps(first: int, delay_profile: bytes) -> Response:
+    return Response(first, Quantised(1, (0, 0) * len(delay_profile)), delay_profile)
 
 
 def delays_of(response: Response) -> NDArray[np.intp]:
     """In half samples."""
-    return response.first + np.arange(len(response.taps) // TAP.itemsize)
+    return response.first + np.arange(taps_of(response).size)
 
 
 def expected_powers(delay_profile: bytes) -> Powers:
@@ -46,13 +54,3 @@ def arrival_of(response: Response) -> float:
     """The samples from the slot's start to its first strong path."""
     first_strong = int(np.argmax(np.frombuffer(response.delay_profile, np.uint8) <= _STRONG_PATH_DB))
     return (response.first + first_strong) / TAPS_PER_SAMPLE + REFERENCE_DELAY - _FILTER_DELAY
-
-
-def log_snr(frequency_response: Values) -> float:
-    """The natural logarithm of the SNR behind an MMSE equaliser. Notches weigh on it more than peaks do.
-
-    >>> round(math.exp(log_snr(np.full(8, 10.0))), 2)
-    100.05
-    """
-    error = mmse_error(squared(frequency_response)).astype(float)
-    return math.log(output_snr(error) + _LEAST_SNR)

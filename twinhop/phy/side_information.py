@@ -10,7 +10,6 @@ as its eigenvalue calls for, and all digits are packed into one number of mixed 
 
 import cmath
 import math
-from collections.abc import Iterator
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -19,7 +18,7 @@ import numpy as np
 
 from twinhop.model.air_plan import HopPlan, Response
 from twinhop.model.frame import PILOTS
-from twinhop.model.vectors import TINY, Values, energy, squared
+from twinhop.model.vectors import TINY, Powers, Values, energy
 from twinhop.phy.channel_basis import basis_of
 from twinhop.phy.frequency_grid import FrequencyGrid
 from twinhop.phy.resource_grid import ResourceGrid
@@ -30,6 +29,7 @@ _RANGE = 3  # standard deviations of a component
 _HEADROOM = 10
 """On the plan's `ageing`. That is a share of the whole link's power, but falls on its moving paths alone, so the range
 allows for a K-factor of 10 dB. A greater change still fits, with a coarser step."""
+_LEAST_AGEING = 1e-3  # even still links seem to move, by the errors of their estimates; empirical (real_air)
 _STEP_FACTORS = 2.0 ** (np.arange(32) / 4 - 1)  # on the planned step, 1.5 dB apart; the relay picks one in each slot
 _GAIN_VALUES = 1 << 16  # for a log amplitude and for a phase; either then errs by less than -70 dB
 _NOISE_VALUES = 1 << 8  # 0.5 dB apart; an equaliser hardly depends on it
@@ -48,16 +48,27 @@ class _LinkQuantiser:
     def __init__(self, resources: ResourceGrid, sender: int, planned: Response, noise: float, ageing: float) -> None:
         self._planned, self._basis = planned, basis_of(resources, sender, planned)
         self._step = math.sqrt(6 * PILOTS * QUANTISATION_NOISE * noise / self._basis.rank)  # two parts of Δ² / 12 each
-        moving_power = energy(self._basis.at_pilots(planned)) / PILOTS * min(1, ageing * _HEADROOM)
+        moving_power = energy(self._basis.at_pilots(planned)) / PILOTS * min(1, max(ageing, _LEAST_AGEING) * _HEADROOM)
         deviations = np.sqrt(self._basis.eigenvalues * moving_power)
         self._limits = np.repeat(np.rint(_RANGE * deviations / self._step), 2)  # in steps, for each real part
+        self._steps = self._step * _STEP_FACTORS[:, None]
         self.radices = [_STEP_FACTORS.size, *(2 * int(limit) + 1 for limit in self._limits)]
 
+    def _best_step(self, deviation: Values) -> tuple[int, Powers, float]:
+        """Its number, the rounded parts, and their squared error."""
+        parts = deviation.view(float)
+        rounded = np.minimum(np.maximum(np.rint(parts / self._steps), -self._limits), self._limits)
+        errors = np.square(rounded * self._steps - parts).sum(axis=1)
+        best = int(errors.argmin())
+        return best, rounded[best], float(errors[best])
+
     def digits(self, deviation: Values) -> list[int]:
-        parts, steps = deviation.view(float), self._step * _STEP_FACTORS[:, None]
-        rounded = np.rint(parts / steps).clip(-self._limits, self._limits)
-        best = int(squared(rounded * steps - parts).sum(axis=1).argmin())
-        return [best, *(rounded[best] + self._limits).astype(int).tolist()]
+        best, rounded, _ = self._best_step(deviation)
+        return [best, *(rounded + self._limits).astype(int).tolist()]
+
+    def error(self, deviation: Values) -> float:
+        """At a subcarrier."""
+        return self._best_step(deviation)[2] / PILOTS
 
     def response(self, grid: FrequencyGrid, digits: list[int]) -> Values:
         deviation = ((np.array(digits[1:]) - self._limits) * self._step * _STEP_FACTORS[digits[0]]).view(complex)
@@ -98,6 +109,10 @@ class SideInformation:
         self.size = (math.prod(self._radices).bit_length() + 7) // 8
         """In bytes."""
 
+    def rounding_error(self, sender: int, deviation: Values) -> float:
+        """That this link would have at a subcarrier, but for its gain."""
+        return self._links[sender].error(deviation)
+
     def write(self, estimates: SlotEstimates) -> bytes:
         digits = [_to_log_digit(estimates.noise, _NOISE_VALUES)]
         for sender, link in self._links.items():
@@ -109,15 +124,16 @@ class SideInformation:
             number = number * radix + digit
         return number.to_bytes(self.size, "little")
 
-    def _digits(self, data: bytes) -> Iterator[int]:
-        number = int.from_bytes(data[: self.size], "little")
+    def _digits(self, data: bytes) -> list[int]:
+        number, digits = int.from_bytes(data[: self.size], "little"), []
         for radix in self._radices:
             number, digit = divmod(number, radix)
-            yield digit
+            digits.append(digit)
+        return digits
 
     def read(self, data: bytes, grid: FrequencyGrid) -> tuple[dict[int, Values], float]:
         """Each sender's frequency response, and the noise."""
-        digits, responses = self._digits(data), {}
+        digits, responses = iter(self._digits(data)), {}
         noise = _from_log_digit(next(digits), _NOISE_VALUES)
         for sender, link in self._links.items():
             gain = 1 + 0j if sender == self._previous else _from_gain_digits(next(digits), next(digits))

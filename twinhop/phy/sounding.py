@@ -9,14 +9,13 @@ is heard alone four times.
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from statistics import fmean
 
 import numpy as np
 from msgspec import structs
 
 from twinhop.model import timing_advance
-from twinhop.model.air_plan import Interferer, Response
-from twinhop.model.csi_report import SILENT_SLOTS, LinkReport, SoundingReport, sounding_slots
+from twinhop.model.air_plan import Interferer, rounded
+from twinhop.model.csi_report import SILENT_SLOTS, SoundedLinkReport, sounding_slots
 from twinhop.model.samples import Block, power
 from twinhop.model.schedule import LinkKey, Schedule
 from twinhop.phy.cfo_estimator import acquire, derotated_spectra
@@ -24,10 +23,10 @@ from twinhop.phy.channel_estimator import SoundedLink, without
 from twinhop.phy.interference_estimator import cancellable_links, subband_powers
 from twinhop.phy.link_statistics import link_report, mean_response
 from twinhop.phy.resource_grid import ResourceGrid
-from twinhop.phy.responses import TAP
+from twinhop.phy.responses import without_taps
 
 _USUAL_FIRST, _USUAL_TAPS = -24, 96  # half samples: from 12 samples before the reference delay to 36 after it
-UNHEARD = Response(_USUAL_FIRST, bytes(TAP.itemsize * _USUAL_TAPS), bytes(_USUAL_TAPS))
+UNHEARD = without_taps(_USUAL_FIRST, bytes(_USUAL_TAPS))
 """Of a sender that is not heard. It has a flat delay profile, so that a tracker can see it return."""
 _JAMMED = 20  # a slot's power over that of the link's second quietest; a jam has at least 100
 _LEAST_LOOKS = 3  # for a second difference
@@ -60,7 +59,7 @@ class Sounding:
     def _symbol_power(self, samples: Block) -> float:
         return power(samples[-self._resources.fft_size :])
 
-    def measure(self) -> tuple[float, list[LinkReport]]:
+    def measure(self) -> tuple[float, list[SoundedLinkReport]]:
         """The amplitude of the noise, and the links of which enough was heard."""
         all_slots = [*self._silences, *(samples for looks in self._looks.values() for samples in looks.values())]
         noise_amplitude = math.sqrt(min(map(self._symbol_power, all_slots), default=0)) or 1
@@ -75,30 +74,26 @@ class Sounding:
                 reports.append(self._report(key, clear))
         return noise_amplitude, reports
 
-    def _report(self, key: LinkKey, looks: Mapping[int, Block]) -> LinkReport:
+    def _report(self, key: LinkKey, looks: Mapping[int, Block]) -> SoundedLinkReport:
         resources, samples = self._resources, np.array(list(looks.values()))
         cfo, link = acquire(resources, key.sender, samples, self._latest) or (0, None)
         spectra = derotated_spectra(resources, samples, cfo)[:, resources.used]
         senders = self._schedule.cancellable(self._receiver, key.sender)
         later = cancellable_links(resources, spectra, [link] if link else [], senders, self._latest, self._room)
         if link is None:
-            sounding = SoundingReport(0, subband_powers(without(spectra, later)))
-            return self._with_interference(
-                LinkReport(key.parity, key.is_sibling, UNHEARD, (), sounding=sounding), later
-            )
+            unheard = SoundedLinkReport(key.parity, key.is_sibling, None, subband_powers(without(spectra, later)))
+            return self._with_interference(unheard, later)
         if later:
             link = SoundedLink(resources, key.sender, without(spectra, later), self._latest)
         report = link_report(resources, key, link, np.array(list(looks)), samples.shape[1], cfo)
         return self._with_interference(report, later)
 
-    def _with_interference(self, report: LinkReport, later: list[SoundedLink]) -> LinkReport:
+    def _with_interference(self, report: SoundedLinkReport, later: list[SoundedLink]) -> SoundedLinkReport:
         """The report was made with the later stages taken out."""
-        assert report.sounding
-        rest = report.sounding.subband_noise
-        total = tuple(np.sum([rest, *(subband_powers(each.responses) for each in later)], axis=0).tolist())
+        total = np.sum([report.subband_noise, *(subband_powers(each.responses) for each in later)], axis=0)
         return structs.replace(
             report,
-            sounding=structs.replace(report.sounding, subband_noise=total, uncancellable=rest if later else ()),
-            noise=fmean(total),
+            subband_noise=tuple(map(rounded, total)),
+            uncancellable=report.subband_noise if later else (),
             interferers=tuple(Interferer(each.sender, mean_response(self._resources, each)) for each in later),
         )

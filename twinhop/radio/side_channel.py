@@ -1,10 +1,11 @@
 """A scheme's side channel on real air: how blocks came out of a relay's equaliser, for whoever cancels them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 
 import numpy as np
 
-from twinhop.model.air_plan import AirPlan
+from twinhop.model.air_plan import AirPlan, Hops, Mode
 from twinhop.model.samples import Block
 from twinhop.model.vectors import Values
 from twinhop.phy.dft_spreading import despread, spread
@@ -16,37 +17,37 @@ from twinhop.radio.modem import Modem
 
 
 class ModemSideChannel:
-    """Under one plan."""
+    """In one mode, under whichever plan holds in each slot."""
 
-    def __init__(self, modem: Modem, resources: ResourceGrid, air: AirPlan) -> None:
-        self._modem, self._resources, self._air = modem, resources, air
-        self._equalisers: dict[tuple[int, int], tuple[Precoders, Equaliser]] = {}  # by parity and stage
+    def __init__(self, modem: Modem, resources: ResourceGrid, mode: Mode, air_in: Callable[[int], AirPlan]) -> None:
+        self._modem, self._resources, self._mode, self._air_in = modem, resources, mode, air_in
+        self.cancelled: Collection[tuple[int, int]] = mode.cancelled
+        self._equaliser = lru_cache(maxsize=2 * len(mode.siblings))(Equaliser)
+
+    def _hops(self, slot: int) -> Hops:
+        return self._air_in(slot).hops_by_mode[self._mode][slot % 2]
+
+    def side_bytes(self, stage: int, slot: int) -> int:
+        return self._hops(slot)[stage - 1].side_bytes
 
     def side_information(self) -> bytes:
         return self._modem.side_information
 
-    def _equaliser(self, parity: int, stage: int) -> tuple[Precoders, Equaliser]:
-        if (parity, stage) not in self._equalisers:
-            precoders = precoders_of(self._resources, self._air.hops[parity])
-            self._equalisers[parity, stage] = precoders, Equaliser(precoders, stage)
-        return self._equalisers[parity, stage]
-
-    def _responses(self, parity: int, stage: int, side_information: bytes) -> dict[int, Values]:
+    def _responses(self, precoders: Precoders, stage: int, slot: int, side_information: bytes) -> dict[int, Values]:
         """Behind the stage's equaliser, of each sender that can be cancelled."""
-        (precoders, equaliser), hop = self._equaliser(parity, stage), self._air.hops[parity][stage - 1]
-        if hop.mode != "passed":
-            return {stage: equaliser.locked_sibling} if hop.is_locked else {}
-        layout = side_information_of(self._resources, stage, hop, self._air.ageing)
+        equaliser, air = self._equaliser(precoders, stage), self._air_in(slot)
+        if equaliser.hop.mode != "passed":
+            return {stage: equaliser.locked_sibling} if equaliser.hop.is_locked else {}
+        layout = side_information_of(self._resources, stage, air.hops[slot % 2][stage - 1], air.ageing)
         links, noise = layout.read(side_information, precoders.grid)
         weights = equaliser.weights(links.pop(stage - 1), links[stage], noise).weights
         return {sender: weights * (link * precoders.of(sender)) for sender, link in links.items()}
 
     def as_heard(self, stage: int, slot: int, blocks: Mapping[int, Block], side_information: bytes) -> Block:
-        parity = slot % 2
-        grid, gain = self._equaliser(parity, stage)[0].grid, self._air.hops[parity][stage - 1].gain
+        precoders = precoders_of(self._resources, self._hops(slot))
         spectra = [
-            grid.at_data(spread(blocks[sender]), response * gain)
-            for sender, response in self._responses(parity, stage, side_information).items()
+            precoders.grid.at_data(spread(blocks[sender]), response * self._mode.gain(stage))
+            for sender, response in self._responses(precoders, stage, slot, side_information).items()
             if sender in blocks
         ]
         return despread(sum(spectra[1:], spectra[0])) if spectra else np.zeros(self._resources.block, np.complex64)

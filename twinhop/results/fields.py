@@ -61,3 +61,5 @@ class ReportFields(msgspec.Struct, frozen=True, kw_only=True):
     windows: list[Window] | None = None
     route: list[str | list[str]] | None = None
     reuse: int | None = None
+    # And those of 0.3.0.
+    control_rate: float | None = None

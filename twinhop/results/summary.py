@@ -167,6 +167,10 @@ def facts(report: ReportFields) -> list[tuple[str, str]]:
         ("came back", _in_slots([(each["name"], each["slot"]) for each in report.restarts or ()])),
         ("weakest hop", _weakest_hop(report)),
         ("likely decoding errors", _suspect_words(report)),
+        (
+            "reports and plans",
+            f"{report.control_rate:.3f} bits per sample, outside the air" if report.control_rate else "",
+        ),
         ("latency", _latency(report)),
         ("highest transmit power", f"{max(report.tx_power.values(), default=0):.3f} of the limit"),
         ("emulated", f"{report.slots} slots, at {report.slots_per_second:.0f} a second"),

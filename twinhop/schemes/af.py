@@ -19,6 +19,7 @@ from twinhop.model.chain import Chain
 from twinhop.model.plan import Design, Goal, Plan
 from twinhop.model.samples import Block, limited
 from twinhop.schemes.coded import REST_EVERY, CodedScheme
+from twinhop.schemes.coding import FixedCoding
 from twinhop.schemes.side_channel import SideChannel
 from twinhop.schemes.words import Words
 from twinhop.theory.allocation import full_power
@@ -36,7 +37,9 @@ class AmplifyForward(CodedScheme):
         details = plan.details(Details)
         super().__init__(plan, side_channel)
         self.stages = plan.chain.stages
-        self.words = Words(plan, [details.code] * (self.stages + 1), full_power(plan.chain), self.side_channel)
+        amplitudes = full_power(plan.chain)
+        coding = FixedCoding(plan.chain, [details.code] * (self.stages + 1), amplitudes)
+        self.words = Words(plan, coding, amplitudes, self.side_channel)
         self._betas = details.betas
         identity = np.eye(self.stages, dtype=complex)
         self._from_noise = self._ripple(identity.copy())

@@ -35,4 +35,4 @@ class CodedScheme(Scheme):
     def planned_margin_db(self, receiver: int, noise: float) -> float | None:
         """What the receiver should measure if the noise has this power, where the design took it to be 1."""
         errors = [found.error - (1 - noise) * norm(found.weight) for found in self.searches(receiver)]
-        return self.words.codes[receiver - 1].margin_db(max(errors)) if errors else None
+        return self.words.coding.codes[receiver - 1].margin_db(max(errors)) if errors else None

@@ -5,7 +5,7 @@ the destination, or at a stage that quantises into words of the next segment's c
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 
 from msgspec import Struct, structs
 
@@ -15,8 +15,8 @@ from twinhop.lattice.fitting import Hop, Hops, expected_loss, fit_code
 from twinhop.model.chain import Chain
 from twinhop.model.plan import Goal
 from twinhop.schemes.coded import REST_EVERY
+from twinhop.schemes.coding import StagePlan
 from twinhop.schemes.stages import stage_of
-from twinhop.schemes.stages.base import StagePlan
 from twinhop.theory.equations import norm
 from twinhop.theory.mixing import Route
 from twinhop.theory.rules import log_error_before
@@ -28,11 +28,10 @@ MostSnr = Callable[[float], float]
 class Details(Struct, frozen=True):
     codes: tuple[Code, ...]
     amplitudes: tuple[complex, ...]
-    stages: tuple[tuple[StagePlan, ...], ...]  # each stage's, for each of the chains
-    chains: tuple[Chain, ...] = ()  # on real air: of even slots and of odd ones
+    stages: tuple[StagePlan, ...]
 
 
-def costs(kinds: tuple[str, ...]) -> list[int]:
+def costs(kinds: tuple[str, ...], until_a_rest: int = REST_EVERY - 1) -> list[int]:
     """For each of the K + 1 hops, the most messages that a wrong word there costs.
 
     >>> costs(("dpc", "cof", "df", "qmf"))
@@ -40,12 +39,12 @@ def costs(kinds: tuple[str, ...]) -> list[int]:
     """
     spread, found = 1, []
     for stage in (stage_of(kind) for kind in kinds):
-        found.append(REST_EVERY - 1 if stage.needs_rests else spread)
+        found.append(until_a_rest if stage.needs_rests else spread)
         spread += stage.spreads_errors
     return [*found, spread]
 
 
-def _segments(kinds: tuple[str, ...]) -> Iterator[range]:
+def segments(kinds: tuple[str, ...]) -> Iterator[range]:
     """Each segment's transmitters, from the last segment to the first."""
     end = len(kinds) + 1
     for start in reversed(range(end)):
@@ -61,31 +60,24 @@ def _rate_before_quantiser(snr: float, distortion: float) -> float:
 
 
 class _Fitter:
-    def __init__(self, chains: Sequence[Chain], goal: Goal, route: Route) -> None:
-        self._chains, self._goal, self._kinds = chains, goal, route.kinds
+    def __init__(self, chain: Chain, goal: Goal, route: Route) -> None:
+        self._chain, self._goal, self._kinds = chain, goal, route.kinds
         self._amplitudes, self._costs = list(route.amplitudes), costs(route.kinds)
         # All searches get the same chance of failing: a segment's share of the loss follows its hops' costs.
-        every_cost = [hop.cost for segment in _segments(route.kinds) for hop in self._hops(segment, 1, 0)]
-        self._loss_a_cost = expected_loss(goal.target_loss, every_cost) / sum(every_cost) * len(chains)
+        every_cost = [hop.cost for segment in segments(route.kinds) for hop in self._hops(segment, 1, 0)]
+        self._loss_a_cost = expected_loss(goal.target_loss, every_cost) / sum(every_cost)
 
-    def _plans(self, stage: int, period: int) -> tuple[StagePlan, ...]:
-        design = stage_of(self._kinds[stage - 1]).design
-        return tuple(design(chain.heard(stage, self._amplitudes), period) for chain in self._chains)
+    def _plan(self, stage: int, period: int) -> StagePlan:
+        return stage_of(self._kinds[stage - 1]).design(self._chain.heard(stage, self._amplitudes), period)
 
-    def _snrs(self, receiver: int) -> list[float]:
-        return [norm(chain.heard(receiver, self._amplitudes)[0]) for chain in self._chains]
+    def _snr(self, receiver: int) -> float:
+        return norm(self._chain.heard(receiver, self._amplitudes)[0])
 
     def _hops(self, segment: range, period: int, distortion: float) -> Hops:
         """The searches on the segment's code: its relays', and last the destination's."""
-        limits = [(k, found.rate) for k in segment[1:] for plan in self._plans(k, period) for found in plan.equations]
-        limits += [(segment.stop, _rate_before_quantiser(snr, distortion)) for snr in self._snrs(segment.stop)]
+        limits = [(k, found.rate) for k in segment[1:] for found in self._plan(k, period).equations]
+        limits.append((segment.stop, _rate_before_quantiser(self._snr(segment.stop), distortion)))
         return tuple(Hop(limit, self._costs[receiver - 1]) for receiver, limit in limits)
-
-    def ideal_rate(self) -> float:
-        rate = math.inf
-        for segment in _segments(self._kinds):
-            rate = min(self._hops(segment, 1, 2**-rate)).limit
-        return max(0, rate)
 
     def _code(self, segment: range, distortion: float) -> Code:
         return fit_code(
@@ -95,37 +87,29 @@ class _Fitter:
             allowed_loss=self._loss_a_cost * sum(hop.cost for hop in self._hops(segment, 1, 0)),
         )
 
-    def _quantised_code(self, segment: range, carrier: Code, most_snr: MostSnr, passed: int) -> tuple[Code, Bins]:
-        bin_rate = (carrier.bits - 8 * passed) / self._goal.block
-        self._amplitudes[segment[-1]] *= math.sqrt(min(1, most_snr(bin_rate) / max(self._snrs(segment.stop))))
+    def _quantised_code(self, segment: range, carrier: Code, most_snr: MostSnr) -> tuple[Code, Bins]:
+        bin_rate = carrier.bits / self._goal.block
+        self._amplitudes[segment[-1]] *= math.sqrt(min(1, most_snr(bin_rate) / self._snr(segment.stop)))
         distortion = 2**-bin_rate
         for _ in range(2):  # the quantiser's measured distortion differs a little from that estimate
             code = self._code(segment, distortion)
-            bins = design_bins(code, carrier.bits, passed)
+            bins = design_bins(code, carrier.bits)
             distortion = bins.distortion
         return code, bins
 
-    def fit(self, most_snr: MostSnr, passed: Mapping[int, int]) -> Details:
-        codes, stages = list[Code](), list[tuple[StagePlan, ...]]()
-        for segment in _segments(self._kinds):
+    def fit(self, most_snr: MostSnr) -> Details:
+        codes, stages = list[Code](), list[StagePlan]()
+        for segment in segments(self._kinds):
             if codes:
-                code, bins = self._quantised_code(segment, codes[0], most_snr, passed.get(segment.stop, 0))
-                stages.insert(0, tuple(structs.replace(plan, bins=bins) for plan in self._plans(segment.stop, 1)))
+                code, bins = self._quantised_code(segment, codes[0], most_snr)
+                stages.insert(0, structs.replace(self._plan(segment.stop, 1), bins=bins))
             else:
                 code = self._code(segment, 0)
             codes[:0] = [code] * len(segment)
-            stages[:0] = [self._plans(k, code.family.prime * code.multiple) for k in segment[1:]]
-        return Details(
-            tuple(codes), tuple(self._amplitudes), tuple(stages), tuple(self._chains) if self._chains[1:] else ()
-        )
+            stages[:0] = [self._plan(k, code.family.prime * code.multiple) for k in segment[1:]]
+        return Details(tuple(codes), tuple(self._amplitudes), tuple(stages))
 
 
-def codes_for_route(
-    chains: Sequence[Chain], goal: Goal, route: Route, most_snr: MostSnr, passed: Mapping[int, int]
-) -> Details:
-    """`passed` has the bytes that quantising stages add to their codewords. Raises NoRate if no rate is left."""
-    return _Fitter(chains, goal, route).fit(most_snr, passed)
-
-
-def ideal_rate(chains: Sequence[Chain], goal: Goal, route: Route) -> float:
-    return _Fitter(chains, goal, route).ideal_rate()
+def codes_for_route(chain: Chain, goal: Goal, route: Route, most_snr: MostSnr) -> Details:
+    """Raises NoRate if no rate is left."""
+    return _Fitter(chain, goal, route).fit(most_snr)

@@ -1,6 +1,6 @@
 """What a scheme that cancels interference must know of the PHY beneath it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Protocol
 
 from twinhop.model.chain import Chain
@@ -8,6 +8,12 @@ from twinhop.model.samples import Block, times
 
 
 class SideChannel(Protocol):
+    cancelled: Collection[tuple[int, int]]
+    """Each quantising stage, with each later one that the destination cancels behind it."""
+
+    def side_bytes(self, stage: int, slot: int) -> int:
+        """How much that stage passes on with what it hears in that slot."""
+
     def side_information(self) -> bytes:
         """At a quantising relay: what to pass on with the block that it heard last."""
 
@@ -20,6 +26,10 @@ class FlatSideChannel:
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
+        self.cancelled: Collection[tuple[int, int]] = ()
+
+    def side_bytes(self, stage: int, slot: int) -> int:
+        return 0
 
     def side_information(self) -> bytes:
         return b""

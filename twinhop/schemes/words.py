@@ -5,55 +5,41 @@ from collections.abc import Sequence
 
 from twinhop.kernels import blocks
 from twinhop.kernels.randomness import Stream
-from twinhop.lattice.code import Code, LatticeCode, build
+from twinhop.lattice.code import LatticeCode, build
 from twinhop.lattice.nested import Dither
-from twinhop.model.air_plan import cancelled_stages
-from twinhop.model.chain import Chain
 from twinhop.model.plan import Plan, schedule_of
 from twinhop.model.readings import Reading
 from twinhop.model.samples import Block
+from twinhop.schemes.coding import Coding
 from twinhop.schemes.side_channel import SideChannel
-from twinhop.theory.equations import Equation, equation, norm
+from twinhop.theory.equations import Equation
 
 
 class Words:
-    """Transmitter k (0 is the source) sends words of `codes[k]` at `amplitudes[k]` times the limit."""
+    """Transmitter k (0 is the source) sends words of its code at `amplitudes[k]` times the limit."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        codes: Sequence[Code],
-        amplitudes: Sequence[complex],
-        side_channel: SideChannel,
-        chains: Sequence[Chain] = (),
-    ) -> None:
-        """On real air, even and odd slots may each have one of `chains`."""
-        self._chains = chains or [plan.chain]
+    def __init__(self, plan: Plan, coding: Coding, amplitudes: Sequence[complex], side_channel: SideChannel) -> None:
+        self.plan, self._amplitudes = plan, amplitudes
         self.side_channel, self.schedule = side_channel, schedule_of(plan)
-        self.noises: dict[int, tuple[float, bool]] = {}
-        """For each hop decoded lately: its noise over the design's, and whether the codeword was suspect."""
-        self.cancelled = cancelled_stages(plan.air)
         self.sent: dict[tuple[int, int], Block] = {}
         """At the destination: the last blocks of the later stages that it cancels, by position and slot."""
-        self.plan, self.codes, self._amplitudes = plan, codes, amplitudes
+        self.quantised_readings: list[Reading] = []
+        """At the destination: of the hops into quantising stages, last first, in the last step."""
         self._reading: Reading | None = None
         self._root_snr = math.sqrt(plan.chain.snr)
-        self._streams = [Stream(plan.dither_seed, "dither", position) for position in range(len(codes))]
-        self._built: dict[int, LatticeCode] = {}
-        self._alone: dict[tuple[int, int], Equation] = {}
-        for code in {code.family: code for code in codes}.values():
+        self._streams = [Stream(plan.dither_seed, "dither", position) for position in range(len(amplitudes))]
+        self.use(coding)
+        for code in {code.family: code for code in coding.codes}.values():
             build(code)  # now, because loading a family's kernels can take too long for a slot
+
+    def use(self, coding: Coding) -> None:
+        """For the messages from here on."""
+        self.coding, self._built = coding, dict[int, LatticeCode]()
 
     def code(self, position: int) -> LatticeCode:
         if position not in self._built:
-            self._built[position] = build(self.codes[position])
+            self._built[position] = build(self.coding.codes[position])
         return self._built[position]
-
-    def alone(self, receiver: int, origin: int) -> Equation:
-        """The estimate of the previous stage's word when no sibling is heard."""
-        if (key := (receiver, self.schedule.heard_in(receiver, origin) % len(self._chains))) not in self._alone:
-            self._alone[key] = equation((self._chains[key[1]].heard(receiver, self._amplitudes)[0], 0), (1, 0))
-        return self._alone[key]
 
     def dither(self, position: int, origin: int) -> Dither:
         return Dither(self._streams[position], origin)
@@ -80,14 +66,7 @@ class Words:
             heard, weight = blocks.mix(heard, weight, known, 1 / code.scale), 1
         decoded = code.demodulate(heard, weight, self.dithers(receiver, origin, wanted), wanted.error)
         self._reading = decoded.reading.or_worse(self._reading) if self._reading else decoded.reading
-        self.note_noise(receiver, decoded.reading, wanted.error, wanted.weight)
         return decoded.point
-
-    def note_noise(self, receiver: int, reading: Reading, error: float, weight: complex) -> None:
-        """`error` is what noise of unit power would leave, in an estimate with this weight."""
-        if weight:
-            found = reading.residual * 10 ** (self.codes[receiver - 1].margin_db(1) / 10)
-            self.noises[receiver] = 1 + (found - error) / norm(weight), reading.suspect
 
     def take_reading(self) -> Reading | None:
         """The worst that `decode` has left behind since the last call."""

@@ -216,6 +216,18 @@ class Keys:
     evm: float | None = _real_air(
         "evm", values.real(0, 0.25, "%"), "A", "each transmitter's distortion, as an amplitude"
     )
+    report_delay: int | None = _setting(
+        None,
+        values.whole(2, air_settings.MOST_DELAY),
+        "SLOTS",
+        f"on real air: from a measurement to the first rate that depends on it (default {air_settings.REPORT_DELAY})",
+    )
+    plan_delay: int | None = _setting(
+        None,
+        values.whole(2, air_settings.MOST_DELAY),
+        "SLOTS",
+        f"on real air: the same for a new mode or precoder (default {air_settings.PLAN_DELAY})",
+    )
     sample_rate_hz: float | None = _setting(
         None, values.frequency(1, 1e12), "F", "samples per second (on real air or with distances, default 30.72e6)"
     )

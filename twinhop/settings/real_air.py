@@ -1,10 +1,12 @@
 """The settings of real air."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from msgspec import Struct
 
+from twinhop.errors import InputError
 from twinhop.settings import response_arrays, values
 
 PROFILE_NAMES = ("none", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
@@ -31,7 +33,18 @@ class RealAir(Struct, frozen=True):
 
 
 DEFAULTS = {name: getattr(RealAir(), name) for name in RealAir.__struct_fields__}
-ONLY_REAL = [*(name for name in DEFAULTS if name != "sample_rate_hz"), "speed_kmh"]
+ONLY_REAL = [*(name for name in DEFAULTS if name != "sample_rate_hz"), "speed_kmh", "report_delay", "plan_delay"]
+REPORT_DELAY, PLAN_DELAY = 4, 16  # slots; LTE's CQI takes four of its subframes too
+MOST_DELAY = 200  # slots; the chain gives up after a little more without a rate
+
+
+def delays_of(settings: Mapping[str, Any]) -> tuple[int, int]:
+    """Of reports and of plans. Unless it is given, a plan takes as much longer than a report as it does by default."""
+    report_delay = settings["report_delay"] or REPORT_DELAY
+    plan_delay = settings["plan_delay"] or max(PLAN_DELAY, report_delay + PLAN_DELAY - REPORT_DELAY)
+    if plan_delay < report_delay:
+        raise InputError(f"plan_delay = {plan_delay}: a plan cannot come before its reports, which take {report_delay}")
+    return report_delay, plan_delay
 
 
 def is_profile(value: Any) -> bool:

@@ -5,7 +5,7 @@ Rates are in bits per sample of air time. A hop with the error e carries -log2(e
 
 import math
 from abc import ABC, abstractmethod
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from twinhop.air.site import Array, Routes
 from twinhop.lattice.fitting import loss_a_search
 from twinhop.model import frame
 from twinhop.model.schedule import LATER_STAGES, MOST_REUSE
-from twinhop.schemes.coded import REST_EVERY
 from twinhop.site.sinr_model import HopPowers, Mask, SinrModel, planned_errors
 from twinhop.theory.half_duplex import LEAST_PERIOD, equal_energy_boost, in_one_slot_of
 from twinhop.theory.rules import RULES, log_error_before
@@ -24,7 +23,6 @@ _ALIGNING = 1.5  # what a precoder that aligns two links adds to the error of th
 _CANCELLING = 1.1  # and what holding the sibling at a known response adds
 _LOCKABLE = 1.3 * frame.LEAST_HEADER_SNR  # both need a sibling whose header gets through
 _BACK_OFFS_DB = (0, 3, 6, 10, 15, 20, 30)
-_gap = lru_cache(maxsize=256)(loss_a_search)
 
 
 class Outcome(NamedTuple):
@@ -68,7 +66,7 @@ class DuplexMode(ABC):
         self._share = radios.goal.block / frame.slot_samples(radios.goal.block, self.gap_samples)
 
     def carried(self, errors: Array, hops: int, share: float = 1) -> Array:
-        return self._on_the_air(-np.log2(errors) - _gap(self.model.radios.goal, hops), share)
+        return self._on_the_air(-np.log2(errors) - loss_a_search(self.model.radios.goal, hops), share)
 
     def _on_the_air(self, bits: Array, share: float = 1) -> Array:
         """From bits for each sample of a block, which gets this share of the slots."""
@@ -76,7 +74,7 @@ class DuplexMode(ABC):
 
     def largest_error(self, hops: int) -> float:
         """With which a hop still carries something."""
-        return float(2 ** -_gap(self.model.radios.goal, hops))
+        return float(2 ** -loss_a_search(self.model.radios.goal, hops))
 
     def lone_errors(self) -> Array:
         """By sender and listener, with no other sender on the air."""
@@ -100,7 +98,7 @@ class ListedMode(DuplexMode):
 
 
 class Pairs(ListedMode):
-    """Each stage takes one method for both of its relays, and both lanes carry the same rate."""
+    """Each stage takes one method for both of its relays. Without `cof`, each lane has a rate of its own."""
 
     lanes = 2
     METHODS = ("df", "cof", "qmf", "dpc")
@@ -123,19 +121,31 @@ class Pairs(ListedMode):
         quantised = heard.errors(everyone, self.known("qmf", hops))
         return np.array([heard.errors(everyone), _ALIGNING * aligned, quantised, _CANCELLING * cancelled])
 
+    def _best_methods(self, errors: Array, allowed: Sequence[str], loss: float) -> Outcome:
+        """`errors` is by method, lane, route and hop. The lanes that are given have their own rates."""
+        totals = log_error_before(np.log(errors[0, ..., -1]), -np.inf, False, loss)
+        methods = np.zeros(errors.shape[2:], np.intp)
+        for stage in reversed(range(errors.shape[3] - 1)):
+            options = np.array(
+                [
+                    log_error_before(each, totals, RULES[kind].quantises, loss)
+                    if kind in allowed and not (stage and RULES[kind].first_only)
+                    else np.full_like(totals, np.inf)
+                    for kind, each in zip(self.METHODS, np.log(errors[..., stage]), strict=True)
+                ]
+            )
+            methods[:, stage] = options.sum(axis=1).argmin(axis=0)
+            totals = np.take_along_axis(options, methods[None, None, :, stage], 0)[0]
+        by_lane = self._on_the_air(-totals / math.log(2))
+        rates = np.where((by_lane > 0).all(axis=0), by_lane.mean(axis=0), by_lane.min(axis=0))
+        return Outcome(rates, np.take_along_axis(errors.max(axis=1), methods[None], 0)[0], methods)
+
     def outcome(self, routes: Routes, onward: Array | None = None, hops: int | None = None) -> Outcome:
-        errors = np.maximum(*(self._errors(self.model.heard(routes, lane)) for lane in (0, 1)))
-        errors[0], hops = ending_with(errors[0], onward), hops or errors.shape[2]
-        loss, methods = _gap(self.model.radios.goal, hops), np.zeros(errors.shape[1:], np.intp)
-        total = log_error_before(np.log(errors[0, :, -1]), -np.inf, False, loss)
-        for stage in reversed(range(errors.shape[2] - 1)):
-            own = zip(self.METHODS, np.log(errors[:, :, stage]), strict=True)
-            *options, with_rests = (log_error_before(each, total, RULES[kind].quantises, loss) for kind, each in own)
-            total, methods[:, stage] = np.min(options, axis=0), np.argmin(options, axis=0)
-        plain = self._on_the_air(-total / math.log(2))
-        resting = self._on_the_air(-with_rests / math.log(2), 1 - 1 / REST_EVERY)
-        methods[resting > plain, 0] = self.METHODS.index("dpc")
-        return Outcome(np.maximum(plain, resting), np.take_along_axis(errors, methods[None], 0)[0], methods)
+        errors = np.stack([self._errors(self.model.heard(routes, lane)) for lane in (0, 1)], axis=1)
+        errors[0] = [ending_with(lane, onward) for lane in errors[0]]
+        loss = loss_a_search(self.model.radios.goal, hops or errors.shape[3])
+        at_one_rate = self._best_methods(errors.max(axis=1, keepdims=True), self.METHODS, loss)
+        return better(at_one_rate, self._best_methods(errors, ("df", "qmf", "dpc"), loss))
 
     def use(self, routes: Routes, lane: int) -> Use:
         methods = [self.METHODS[index] for index in self.outcome(routes).choices[0]]

@@ -216,7 +216,7 @@ def plan_site(source: str | None = None, destination: str | None = None, **setti
 
     >>> plan = plan_site("depot", "school", places="examples/corner.csv", power_dbm=10, blocked="depot:school")
     >>> plan.route
-    ['depot', ['lamp1', 'lamp2'], 'school']
+    ['depot', ['lamp1', 'lamp3'], 'school']
     """
     with np.errstate(under="ignore"):  # whatever the user has set
         return SitePlanner(settings).plan(source, destination)

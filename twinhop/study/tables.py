@@ -45,6 +45,7 @@ _LATER = [
     *("delivered_rate", "delivered_mbps", "half_duplex_boosted_rate", "asked_relays"),
     *("wander_ppb", "phase_jump_deg", "receiver_gain_db", "turnaround_us", "speed_kmh", "events", "extra_loss_db"),
     *site.KEYS,
+    *("control_rate", "report_delay", "plan_delay"),
 ]
 """These came after 0.1.0. They go last, so that its columns keep their places."""
 _ALL = ["status", *Report.__struct_fields__, "highest_power", "asked_scheme", "asked_rate", *AXES]

@@ -19,7 +19,7 @@ def linear_error(weights: Values, signals: Iterable[tuple[Values, Values | int]]
     0.5
     """
     distortion = sum(mean_power(weights * response - target) for response, target in signals)
-    return distortion + float(np.mean(squared(weights) * noise))
+    return distortion + float((squared(weights) * noise).sum()) / weights.size
 
 
 def mmse_error(received: Powers, noise: Powers | int = 1, sent: Powers | int = 1) -> Powers:
@@ -28,7 +28,8 @@ def mmse_error(received: Powers, noise: Powers | int = 1, sent: Powers | int = 1
     >>> mmse_error(np.array([1.0, 3.0])).item()
     0.375
     """
-    return np.asarray(np.mean(sent * noise / (noise + received), axis=-1))
+    errors = np.asarray(sent * noise / (noise + received))
+    return np.asarray(errors.sum(axis=-1) / errors.shape[-1])
 
 
 def output_snr(error: Powers) -> Powers:

@@ -4,25 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple, Self
 
-from msgspec import Struct
-
-from twinhop.lattice.binning import Bins
 from twinhop.lattice.code import Code
 from twinhop.model.samples import Block, times
+from twinhop.schemes.coding import StagePlan
 from twinhop.schemes.words import Words
 from twinhop.theory.equations import Equation, Pair
 from twinhop.theory.rules import Rule
 
 Undo = Callable[[int, Block], Block]
-
-
-class StagePlan(Struct, frozen=True, omit_defaults=True):
-    kind: str
-    equations: tuple[Equation, ...] = ()
-    """What the relay decodes, in turn."""
-    carry: complex = 0j
-    """The second equation is estimated as `its weight * heard + carry * the first equation`."""
-    bins: Bins | None = None
 
 
 class Fitted(NamedTuple):
@@ -42,12 +31,13 @@ class RelayStage(ABC):
     """Whether undoing it uses the word of the origin before, so that one wrong word spoils two."""
     needs_rests: ClassVar[bool] = False
 
-    def __init__(self, words: Words, number: int, plans: Sequence[StagePlan]) -> None:
-        """There is one plan, or on real air one for even slots and one for odd."""
-        self.words, self.number, self._plans = words, number, plans
+    def __init__(self, words: Words, number: int) -> None:
+        self.words, self.number = words, number
 
-    def plan(self, origin: int) -> StagePlan:
-        return self._plans[self.words.schedule.heard_in(self.number, origin) % len(self._plans)]
+    @property
+    def plan(self) -> StagePlan:
+        """For the message at hand."""
+        return self.words.coding.stage(self.number)
 
     @classmethod
     @abstractmethod
@@ -84,29 +74,28 @@ class RelayStage(ABC):
 
     def _decode_planned(self, origin: int, heard: Block) -> list[Block]:
         """A point for each of the plan's equations."""
-        first, *rest = self.plan(origin).equations
+        first, *rest = self.plan.equations
         one = self._decode(origin, heard, first)
         if not rest:
             return [one]
         as_sent = self.words.code(self.number - 1).pair.dithered(one, 1, self.words.dithers(self.number, origin, first))
-        known = times(as_sent, self.plan(origin).carry)
+        known = times(as_sent, self.plan.carry)
         return [one, self.words.decode(self.number, origin, heard, rest[0], known)]
 
     def _decode_alone(self, origin: int, heard: Block) -> Block:
-        return self._decode(origin, heard, self.words.alone(self.number, origin))
+        return self._decode(origin, heard, self.words.coding.alone(self.number))
 
-    def _interference(self, origin: int, point: Block | None, passed: bytes = b"") -> Block | None:
+    def _interference(self, origin: int, sibling: Block | None, passed: bytes = b"") -> Block | None:
         """What the relay hears along with this origin, scaled as it scales the word; None if nothing is known.
 
-        That is its sibling, if it sends `point`, and those later stages whose blocks the destination has kept.
+        That is its sibling, if it sends this block, and those later stages whose blocks the destination has kept.
         """
         words, slot = self.words, self.words.schedule.heard_in(self.number, origin)
-        later = (sender for stage, sender in words.cancelled if stage == self.number)
+        later = (sender for stage, sender in words.side_channel.cancelled if stage == self.number)
         blocks = {sender: words.sent[sender, slot] for sender in later if (sender, slot) in words.sent}
-        if point is not None:
-            blocks[self.number] = words.transmit(self.number, origin - 1, point)
+        if sibling is not None:
+            blocks[self.number] = sibling
         if not blocks:
             return None
-        return times(
-            words.side_channel.as_heard(self.number, slot, blocks, passed), words.alone(self.number, origin).weight
-        )
+        heard = words.side_channel.as_heard(self.number, slot, blocks, passed)
+        return times(heard, words.coding.alone(self.number).weight)

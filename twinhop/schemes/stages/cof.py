@@ -9,20 +9,28 @@ costs at most K + 1 messages.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from twinhop.kernels import differences
 from twinhop.model.samples import Block
-from twinhop.schemes.stages.base import Fitted, RelayStage, StagePlan, Undo
+from twinhop.schemes.coding import Coding, StagePlan
+from twinhop.schemes.stages.base import Fitted, RelayStage, Undo
 from twinhop.theory.equations import Pair, good_equations, nearest_integer, norm
 from twinhop.theory.rules import RULES
 
 
 def _integer(value: complex) -> str:
     return f"{value.real:.0f}{value.imag:+.0f}j" if value.imag else f"{value.real:.0f}"
+
+
+def equations_in_words(equations: Iterable[Pair]) -> str:
+    pairs = dict.fromkeys(f"({_integer(previous)}, {_integer(sibling)})" for previous, sibling in equations)
+    return f"equation{'s' * (len(pairs) > 1)} {', '.join(pairs)}"
 
 
 class ComputeStage(RelayStage):
@@ -38,9 +46,8 @@ class ComputeStage(RelayStage):
     @classmethod
     def note(cls, stages: Sequence[Fitted]) -> str:
         chosen = [stage.plan.equations[0] for stage in stages]
-        pairs = dict.fromkeys(f"({_integer(found.previous)}, {_integer(found.sibling)})" for found in chosen)
         fields = dict.fromkeys(f"F{stage.code.family.prime}" for stage in stages)
-        note = f"equation{'s' * (len(pairs) > 1)} {', '.join(pairs)} over {' and '.join(fields)}"
+        note = f"{equations_in_words((found.previous, found.sibling) for found in chosen)} over {' and '.join(fields)}"
         ideal = min(good_equations(stage.gains)[0].rate for stage in stages)
         if (shortfall := ideal - min(found.rate for found in chosen)) > 0.005:
             note += f"; the best equation cannot be inverted, and this one is {shortfall:.2f} bit worse"
@@ -50,23 +57,32 @@ class ComputeStage(RelayStage):
         if self.words.plan.starts_burst(origin):
             point = self._decode_alone(origin, heard)
         else:
-            point = self._decode(origin, heard, self.plan(origin).equations[0])
+            point = self._decode(origin, heard, self.plan.equations[0])
         return self.words.code(self.number).pair.reduced(point)
 
-    def _step_back(self, origin: int, period: int) -> Pair:
+    def _step_back(self, period: int) -> Pair:
         """b2, and 1 / b1 modulo the period."""
-        (found,) = self.plan(origin).equations
+        (found,) = self.plan.equations
         inverse = found.previous.conjugate() * pow(round(norm(found.previous)), -1, period)
         return found.sibling, inverse - period * nearest_integer(inverse / period)
 
     @classmethod
     def undoing(cls, stages: Sequence[Self]) -> list[Undo]:
         """All in one step, since they share a code."""
-        plan, period = stages[0].words.plan, stages[0].words.code(stages[0].number).pair.period
-        undoing, alone = differences.fastest(plan.block, period, len(stages)), np.array([(0j, 1)] * len(stages))
-        by_parity = [np.array([stage._step_back(origin, period) for stage in stages], complex) for origin in (0, 1)]
+        words, number = stages[0].words, stages[0].number
+        alone = np.array([(0j, 1)] * len(stages))
+
+        @lru_cache(maxsize=1)  # the code changes only between bursts, where nothing is taken from the word before
+        def differences_for(period: int) -> differences.Differences | differences.SlidingWindow:
+            return differences.fastest(words.plan.block, period, len(stages))
+
+        @lru_cache(maxsize=1)
+        def steps_for(coding: Coding, period: int) -> NDArray[np.complex128]:
+            return np.array([stage._step_back(period) for stage in stages], complex)
 
         def undo(origin: int, point: Block) -> Block:
-            return undoing.next(point, alone if plan.starts_burst(origin) else by_parity[origin % 2])
+            period = words.code(number).pair.period
+            steps = alone if words.plan.starts_burst(origin) else steps_for(words.coding, period)
+            return differences_for(period).next(point, steps)
 
         return [undo]

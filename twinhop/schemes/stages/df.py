@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from twinhop.model.samples import Block
-from twinhop.schemes.stages.base import Fitted, RelayStage, StagePlan
+from twinhop.schemes.coding import StagePlan
+from twinhop.schemes.stages.base import Fitted, RelayStage
 from twinhop.theory.decoding import balanced_equation, completion
 from twinhop.theory.equations import Pair, after, equation, nearest_integer
 from twinhop.theory.rules import RULES
@@ -42,13 +43,13 @@ class DecodeStage(RelayStage):
     def forward(self, origin: int, heard: Block) -> Block:
         if self.words.plan.starts_burst(origin):
             point = self._decode_alone(origin, heard)
-        elif len(self.plan(origin).equations) == 1:
-            point = self._decode(origin, heard, self.plan(origin).equations[0])
+        elif len(self.plan.equations) == 1:
+            point = self._decode(origin, heard, self.plan.equations[0])
         else:
             point = self._separate(origin, heard)
         return self.words.code(self.number).pair.reduced(point)
 
     def _separate(self, origin: int, heard: Block) -> Block:
-        (first, second), reduced = self.plan(origin).equations, self.words.code(self.number).pair.reduced
+        (first, second), reduced = self.plan.equations, self.words.code(self.number).pair.reduced
         one, two = self._decode_planned(origin, heard)
         return second.sibling * reduced(one) - first.sibling * reduced(two)

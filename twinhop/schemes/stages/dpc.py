@@ -7,7 +7,8 @@ last until the next rest.
 """
 
 from twinhop.model.samples import Block
-from twinhop.schemes.stages.base import RelayStage, StagePlan
+from twinhop.schemes.coding import StagePlan
+from twinhop.schemes.stages.base import RelayStage
 from twinhop.theory.equations import Pair, equation
 from twinhop.theory.rules import RULES
 
@@ -15,14 +16,14 @@ from twinhop.theory.rules import RULES
 class DirtyPaperStage(RelayStage):
     rule = RULES["dpc"]
     needs_rests = True
-    _last_point: Block | None = None
+    _relayed: Block | None = None
 
     @classmethod
     def design(cls, gains: Pair, period: int) -> StagePlan:
         return StagePlan("dpc", (equation((gains[0], 0), (1 + 0j, 0j)),))
 
     def known_at_source(self, origin: int, point: Block) -> Block | None:
-        last, self._last_point = self._last_point, point
+        last, self._relayed = self._relayed, self.words.transmit(1, origin, point)
         if last is None or self.words.plan.starts_burst(origin):
             return None
         return self._interference(origin, last)

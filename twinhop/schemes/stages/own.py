@@ -9,7 +9,8 @@ import numpy as np
 
 from twinhop.errors import InputError, SchemeError
 from twinhop.model.samples import Block
-from twinhop.schemes.stages.base import RelayStage, StagePlan
+from twinhop.schemes.coding import StagePlan
+from twinhop.schemes.stages.base import RelayStage
 from twinhop.schemes.stages.interface import Stage
 from twinhop.schemes.words import Words
 from twinhop.theory.equations import Pair, after, equation, nearest_integer
@@ -35,8 +36,8 @@ class OwnStage(RelayStage):
     written: ClassVar[type[Stage]]
     _earlier: Block | None = None
 
-    def __init__(self, words: Words, number: int, plans: Sequence[StagePlan]) -> None:
-        super().__init__(words, number, plans)
+    def __init__(self, words: Words, number: int) -> None:
+        super().__init__(words, number)
         self._steps = self.written()
 
     @classmethod
@@ -54,8 +55,8 @@ class OwnStage(RelayStage):
         second, carry = after(gains, found, rest[0])
         return StagePlan(cls.rule.kind, (found, second), carry)
 
-    def _pairs(self, origin: int) -> list[Pair]:
-        return [(found.previous, found.sibling) for found in self.plan(origin).equations]
+    def _pairs(self) -> list[Pair]:
+        return [(found.previous, found.sibling) for found in self.plan.equations]
 
     def _block(self, given: Any, step: str, kind: type) -> Any:
         array: Any = np.ascontiguousarray(given, kind)
@@ -75,14 +76,14 @@ class OwnStage(RelayStage):
         if self.words.plan.starts_burst(origin):
             return reduced(self._decode_alone(origin, heard))
         words = [reduced(point).astype(np.complex128) for point in self._decode_planned(origin, heard)]
-        return self._word(self._steps.forward(self._pairs(origin), words), "forward")
+        return self._word(self._steps.forward(self._pairs(), words), "forward")
 
     def undo(self, origin: int, point: Block) -> Block:
         earlier, self._earlier = self._earlier, point.copy()
         if self.words.plan.starts_burst(origin):
             return point
         words = (each.astype(np.complex128) for each in (point, 0 * point if earlier is None else earlier))
-        return self._word(self._steps.undo(self._pairs(origin), *words), "undo")
+        return self._word(self._steps.undo(self._pairs(), *words), "undo")
 
 
 @lru_cache(maxsize=64)

@@ -14,10 +14,11 @@ Later stages send only older words, which the destination also knows. On real ai
 from functools import cached_property
 
 from twinhop.kernels.randomness import Stream
-from twinhop.lattice.binning import Binner, Bins
+from twinhop.lattice.binning import Binner, Bins, binner_of
 from twinhop.lattice.nested import Dither
 from twinhop.model.samples import Block
-from twinhop.schemes.stages.base import RelayStage, StagePlan
+from twinhop.schemes.coding import StagePlan
+from twinhop.schemes.stages.base import RelayStage
 from twinhop.theory.equations import Pair
 from twinhop.theory.rules import RULES
 
@@ -34,32 +35,33 @@ class QuantiseStage(RelayStage):
 
     @property
     def _bins(self) -> Bins:
-        bins = self.plan(0).bins
+        bins = self.plan.bins
         assert bins
         return bins
 
-    @cached_property
+    @property
     def _binner(self) -> Binner:
-        return Binner(self.words.codes[self.number - 1], self._bins, self.words.codes[self.number])
+        codes = self.words.coding.codes
+        return binner_of(codes[self.number - 1], self._bins, codes[self.number])
 
     @cached_property
     def _dithers(self) -> Stream:
         return Stream(self.words.plan.dither_seed, "quantiser", self.number)
 
     def forward(self, origin: int, heard: Block) -> Block:
-        weight = self.words.alone(self.number, origin).weight
+        weight = self.words.coding.alone(self.number).weight
         passed = self.words.side_channel.side_information()
         return self._binner.quantise(heard, weight, Dither(self._dithers, origin), passed)
 
     def undo(self, origin: int, point: Block) -> Block:
-        words, stage, alone = self.words, self.number, self.words.alone(self.number, origin)
+        words, stage, alone = self.words, self.number, self.words.coding.alone(self.number)
         estimate, passed = self._binner.restore(point, Dither(self._dithers, origin))
-        earlier, self._earlier = self._earlier, words.code(stage).pair.canonical(point)
+        earlier, self._earlier = self._earlier, words.transmit(stage, origin, words.code(stage).pair.canonical(point))
         sibling = None if words.plan.starts_burst(origin) else earlier
         if (known := self._interference(origin, sibling, passed)) is not None:
             estimate -= known
         # This search is no reading of the destination's own hop: it fails whenever any later one has.
         code, error = words.code(stage - 1), alone.error + self._bins.distortion
         decoded = code.demodulate(estimate, 1, [words.dither(stage - 1, origin)], error)
-        words.note_noise(stage, decoded.reading, error, alone.weight)
+        words.quantised_readings.append(decoded.reading)
         return code.pair.reduced(decoded.point)

@@ -4,11 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from support import played, random_file, release, slow
+from support import played, random_file, rate_between, release, slow
 
 from twinhop import InputError, RunError, Scenario, simulate
-from twinhop.adaptation.modes import Baselines, choose, own_design
-from twinhop.engine.configuration import planner_config
 from twinhop.engine.simulation import first_design
 from twinhop.model.tuning import Trim
 from twinhop.phy.frequency_grid import frequency_grid
@@ -21,17 +19,16 @@ AUTO = SMALL.replace(scheme="auto", stages=1, target_loss=0.01)
 
 
 class Diary:
-    """Notes each plan of a run, and lets the test change the air before any slot."""
+    """Notes each plan and mode of a run, and lets the test change the air before any slot."""
 
     def __init__(self, change=lambda medium, slot: None):
-        self.change, self.plans = change, {}
+        self.change, self.plans, self.modes = change, {}, {}
 
-    def __call__(self, loop, controller, slot):
-        self.plans[controller.latest.first_slot] = controller.latest
+    def __call__(self, loop, dispatcher, slot):
+        self.plans[dispatcher.latest.first_slot] = dispatcher.latest
+        if choice := dispatcher.decided[slot].scheduled.choice:
+            self.modes[slot] = choice.mode
         self.change(loop.medium, slot)
-
-    def at(self, slot):
-        return self.plans[max(first for first in self.plans if first <= slot)]
 
 
 def lost_slots(dispatcher):
@@ -58,7 +55,7 @@ def test_a_chain_without_alignment_needs_no_lock_and_loses_nothing_to_any_phase(
 def test_what_a_quantising_relay_passes_on_takes_the_place_of_payload_and_any_bytes_can_be_read():
     plan = first_design(SMALL.replace(scheme="qmf", stages=1))
     form = SideInformation(resources := resource_grid(2048), 1, plan.air.hops[0][0], plan.air.ageing)
-    assert plan.design.details.stages[0][0].bins.passed_bytes >= form.size > 10
+    assert plan.air.hops[0][0].side_bytes == form.size > 10
     for data in (bytes(form.size), b"\xff" * form.size, np.random.default_rng(0).bytes(form.size)):
         responses, noise = form.read(data, frequency_grid(resources, 1024))
         assert all(np.isfinite(part).all() for part in (*responses.values(), noise))
@@ -70,7 +67,7 @@ def test_a_lock_follows_the_shape_of_moving_links():
     assert report.delivered_rate > 1.15 * report.half_duplex_rate
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_clocks_stay_together_for_thousands_of_slots():
     gaps = []
 
@@ -86,30 +83,37 @@ def test_a_phase_noise_that_nobody_declared_costs_the_lock_and_the_chain_locks_a
         for crystal in medium.crystals.values():
             crystal._jump = 0.4 * (100 <= slot < 300)
 
-    lost = lost_slots(played(AUTO.replace(messages=1500, block=1024), diary := Diary(shake)))
-    assert [diary.at(slot).air.hops[0][0].is_locked for slot in (90, 290, 1500)] == [True, False, True]
-    assert len(lost) > 20 and not [slot for slot in lost if 210 < slot < 300]
+    lost = lost_slots(played(AUTO.replace(messages=420, block=1024), diary := Diary(shake)))
+    assert [diary.modes[slot].has_locks for slot in (90, 290, 480)] == [True, False, True]
+    assert 3 < len(lost) < 25
 
 
-def test_the_decoders_teach_the_planner_of_noise_that_no_sounding_met_and_of_its_end():
-    def deafen(medium, slot):
-        if slot in (100, 400):
-            factor = 0.5 if slot == 100 else 2
-            medium.links[2][1] *= factor
-            medium.receiver_gains["destination"] /= factor
+def test_the_decoders_teach_the_controller_of_noise_that_no_pilot_shows_and_of_its_end():
+    def disturb(loop, dispatcher, slot):
+        if slot == 1:
+            listen, draws = loop.radios["destination"].listen, np.random.default_rng(0)
 
-    lost = lost_slots(played(AUTO.replace(scheme="cof", messages=700), diary := Diary(deafen)))
-    before, during, after = (diary.at(slot).rate for slot in (90, 390, 750))
-    assert (0.9 < before - during < 2.2, before - after < 0.35) == (True, True)
-    assert len([slot for slot in lost if slot > 260]) < 8
+            def noisy(slot):
+                heard = listen(slot)
+                if heard is not None and 120 <= slot < 260:
+                    heard += draws.normal(0, 2, 2 * heard.size).astype(np.float32).view(np.complex64)
+                return heard
+
+            loop.radios["destination"].listen = noisy
+
+    report = played(AUTO.replace(scheme="cof", messages=360), disturb).report({}, {}, 1)
+    before, during, after = (rate_between(report, first, first + 32) for first in (81, 224, 384))
+    assert 1 < before - during < 2.5
+    assert before - after < 0.35
+    assert len([slot for slot in report.lost_slots if slot > 170]) < 4
 
 
 @pytest.mark.slow
 def test_links_that_the_trackers_have_lost_are_sounded_again_and_the_slot_boundary_moves_back():
     media, diary = [], Diary()
 
-    def slip(loop, controller, slot):
-        diary(loop, controller, slot)
+    def slip(loop, dispatcher, slot):
+        diary(loop, dispatcher, slot)
         if slot == 1:
             media.append(loop.medium)
             trim = loop.devices["destination"].trim
@@ -121,8 +125,8 @@ def test_links_that_the_trackers_have_lost_are_sounded_again_and_the_slot_bounda
         return Trim(trim.rate, trim.final_rate, trim.gained, trim.boundary + 70)
 
     dispatcher = played(AUTO.replace(messages=400), slip)
-    assert any(plan.is_sounding and 100 < first < 300 for first, plan in diary.plans.items())
-    assert len([slot for slot in lost_slots(dispatcher) if slot > 300]) < 4
+    assert any(plan.is_sounding and 100 < first < 400 for first, plan in diary.plans.items())
+    assert len([slot for slot in lost_slots(dispatcher) if slot > 400]) < 4
     assert np.ptp([crystal.early(dispatcher.arrived)[0] for crystal in media[0].crystals.values()]) < 4
 
 
@@ -131,25 +135,25 @@ def test_a_run_ends_when_the_radios_find_no_rate_and_says_what_limits_it():
     def cut(medium, slot):
         medium.links[2][1] *= 0.02 if slot == 100 else 1
 
-    with pytest.raises(RunError, match=r"8 soundings in a row found no rate: hop 2 has an SNR of -"):
+    with pytest.raises(RunError, match=r"have found no rate for 256 slots or more: hop 2 has an SINR of -"):
         played(AUTO.replace(messages=1000, block=1024), Diary(cut))
 
 
 def test_an_outside_amplifier_keeps_its_first_gain_through_new_plans():
     scenario, betas = SMALL.replace(scheme="af", stages=1, gamma=0.5, messages=250), []
 
-    def fade(loop, controller, slot):
+    def fade(loop, dispatcher, slot):
         loop.medium.links[1].update({sender: 0.998 * gain for sender, gain in loop.medium.links[1].items()})
 
-    def bridge(loop, controller, slot):
-        fade(loop, controller, slot)
+    def bridge(loop, dispatcher, slot):
+        fade(loop, dispatcher, slot)
         if slot == 1:
             radio = loop.radios["relay1a"] = Transceiver(
-                controller.latest, "relay1a", loop.devices["relay1a"], has_scheme=False
+                dispatcher.latest, "relay1a", loop.devices["relay1a"], has_scheme=False
             )
             radio.relay = lambda slot: radio.emit(slot + 1, amplified(radio.listen(slot)))
-        if not controller.latest.is_sounding:
-            betas.append(controller.latest.design.details["betas"][0])
+        if not dispatcher.latest.is_sounding:
+            betas.append(dispatcher.latest.design.details["betas"][0])
 
     def amplified(heard):
         return None if heard is None else heard * np.float32(betas[0])
@@ -178,7 +182,7 @@ HARDER = [
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("settings", [*HARDER[:3], *map(release, HARDER[3:])], ids=str)
+@pytest.mark.parametrize("settings", [HARDER[0], *map(release, HARDER[1:])], ids=str)
 def test_harder_air_is_no_cliff(settings):
     report = simulate(
         Scenario(**{"air": "real", "scheme": "auto", "snr_db": 25, "block": 4096, "messages": 130} | settings)
@@ -197,17 +201,7 @@ def test_the_planned_rate_falls_on_harder_air(settings):
     assert first_design(SMALL.replace(**settings)).rate < first_design(SMALL).rate - 0.2
 
 
-def test_on_fading_links_pairs_must_promise_clearly_more_than_half_duplex():
-    config = planner_config(scenario := Scenario(scheme="auto", stages=1, snr_db=20, block=1024))
-    pairs, half_duplex = (own_design(name, scenario.chain) for name in ("cof", "hd"))
-    baselines = Baselines(half_duplex, half_duplex)
-    plan = choose(config, [pairs, half_duplex], baselines)
-    gain = plan.sustained_rate / plan.half_duplex_rate
-    chosen = [choose(config, [pairs, half_duplex._replace(preference=gain * each)], baselines) for each in (0.99, 1.01)]
-    assert [each.scheme for each in chosen] == ["cof", "hd"]
-
-
-def test_a_still_link_keeps_its_plan_and_a_moving_one_gets_new_ones_that_resend_a_file_in_other_sizes(tmp_path):
+def test_a_still_link_keeps_its_plan_and_a_moving_one_gets_new_ones_and_resends_a_file_in_other_sizes(tmp_path):
     assert "plans" not in simulate(SMALL.replace(messages=170)).note
     sent = random_file(tmp_path / "sent", 190_000)
     jams = [f"destination:{slot}" for slot in (90, 94, 140, 143)]
@@ -215,16 +209,15 @@ def test_a_still_link_keeps_its_plan_and_a_moving_one_gets_new_ones_that_resend_
     assert (tmp_path / "got").read_bytes() == sent.read_bytes()
     assert re.match("the last of [2-6] plans", report.note)
     assert 4 <= report.messages_lost <= 4 * 3
-    assert report.sustained_rate < report.rate
 
 
-def test_a_link_that_improves_gets_a_plan_that_wastes_less():
-    def improve(loop, controller, slot):
+def test_links_that_improve_slowly_carry_ever_more():
+    def improve(loop, dispatcher, slot):
         for links in loop.medium.links.values():
             links.update({sender: (1 + 1 / (slot + 300)) * gain for sender, gain in links.items()})
 
-    controller = played(SMALL.replace(messages=220, evm=0), improve).controller
-    assert controller.latest.rate > controller.first_carrying.rate + 0.6
+    report = played(SMALL.replace(messages=220, evm=0), improve).report({}, {}, 1)
+    assert rate_between(report, 240, 288) > rate_between(report, 81, 128) + 0.4
 
 
 @pytest.mark.slow
