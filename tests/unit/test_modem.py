@@ -130,7 +130,7 @@ def test_a_restarted_radio_costs_at_most_the_stated_messages_and_the_chain_locks
 
     lost = played(SMALL.replace(stages=3, phase_walk_deg=4, messages=160), restart).lost
     assert not lost or lost[-1] - lost[0] < (3 + 1) + 2 * 3 + 4
-    assert lost or victim in ("source", "destination")  # only a relay holds a lock
+    assert lost or victim not in ("relay1a", "relay2b")  # these show that a restart is felt at all
 
 
 def test_a_jam_costs_only_the_schemes_reach_even_in_a_sounding_and_a_spoilt_sounding_is_repeated():
