@@ -45,6 +45,7 @@ from twinhop.version import VERSION
 
 log = logging.getLogger(__name__)
 _CROWD, _PRESENCES_A_SECOND = 16, 2  # the broker is spared if it is our own, or with more processes than this
+_BEFORE_A_REPLAY = 2  # slots that a restarted shard needs: one for its echoes, and the jobs which that one answers
 
 
 class Coordinator:
@@ -302,14 +303,14 @@ class Coordinator:
                 self._pacer.cancel()
             self._pacer = asyncio.get_running_loop().call_later(delay, self._stirred.set)
         settled = self._book.settled
-        commands = dispatcher.commands(settled - self._scenario.schedule.transit - 2, dispatcher.granted)
+        commands = dispatcher.commands(settled - _BEFORE_A_REPLAY - self._scenario.schedule.transit, dispatcher.granted)
         events = self._steering.unsettled(settled)
         grant = Grant(dispatcher.granted, dispatcher.arrived, settled, dispatcher.finished, *events, commands)
         if grant != self._grant:
             self._grant, body = grant, typed_json.encode(grant)
             for shard in self._shards.positions:
                 self._hub.post(shard, Kind.GRANT, Order(Kind.GRANT), body)
-        self._hub.retire(SOURCE, grant.settled - 2)  # a replay on real air needs the slot before, for its echoes
+        self._hub.retire(SOURCE, settled - _BEFORE_A_REPLAY)
 
     def _hand_out_plans(self) -> None:
         while self._feedback and self._feedback.notices:

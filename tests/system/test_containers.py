@@ -224,7 +224,9 @@ async def test_the_chain_carries_on_while_a_relays_container_is_stopped_and_its_
     assert re.search(rb"relay2a left(?s:.*)relay2a came back", containers["orchestrator"].logs())
     assert f"http://127.0.0.1:{port}/?token=".encode() in containers["watch"].logs()
     report, saved = Report.load(project.out), Scenario.load(project.out / "scenario.toml")
-    assert simulate(saved.replace(messages=report.messages_sent, pace=None)).digest == report.digest
+    repeated = simulate(saved.replace(messages=report.messages_sent, pace=None))
+    assert (repeated.lost_slots, repeated.windows[:-1]) == (report.lost_slots, report.windows[:-1]), report.events
+    assert repeated.digest == report.digest, report.events
 
 
 @pytest.mark.plugin

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import played, release, slow, switch
+from support import played, rate_between, release, slow, switch
 
 from benchmarks.recovery import random_script, recovery
 from twinhop import InputError, Scenario, simulate
@@ -105,3 +105,10 @@ def test_the_past_does_not_matter(number):
 @pytest.mark.parametrize("event", [STEP | {"gain_db": -8}, STEP | {"gain_db": 8}, switch(120, "relay1b")], ids=str)
 def test_a_step_or_an_outage_loses_only_a_few_messages(event):
     assert simulate(SMALL.replace(events=[event], messages=90)).messages_lost <= 10
+
+
+@pytest.mark.parametrize("back", [427, *map(release, range(415, 452, 3))])
+def test_a_relay_that_returns_while_a_plan_is_made_without_it_gets_its_path_back(back):
+    events = [switch(129, "relay2a"), switch(back, "relay2a", off=False)]
+    report = simulate(Scenario(air="real", snr_db=25, stages=2, block=1024, messages=350, events=events))
+    assert rate_between(report, 513, 560) > 0.9 * rate_between(report, 97, 128)

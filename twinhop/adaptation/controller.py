@@ -48,7 +48,7 @@ from twinhop.model.csi_report import (
     period_end,
     sounding_end,
 )
-from twinhop.model.plan import PLANS_KEPT, Plan
+from twinhop.model.plan import PLANS_KEPT, Plan, air_of
 from twinhop.model.schedule import DESTINATION, LinkKey
 from twinhop.model.tuning import Tuning
 from twinhop.phy.resource_grid import resource_grid
@@ -74,11 +74,6 @@ class Job(NamedTuple):
 class Step(NamedTuple):
     scheduled: Scheduled
     news: list[Plan | Tuning]  # for the radios, before they get this slot's command
-
-
-def _air(plan: Plan) -> AirPlan:
-    assert plan.air
-    return plan.air
 
 
 def _locked_stages(air: AirPlan) -> set[int]:
@@ -132,7 +127,7 @@ class Controller:
     # The fast loop
 
     def _hear(self, measured: int, reports: Reports) -> None:
-        air = _air(self.plan_in(measured))
+        air = air_of(self.plan_in(measured))
         self._sounded |= {name: each.sounded for name, each in reports.items() if each.sounded}
         self._csi |= {name: each.csi for name, each in reports.items() if each.csi}
         self._statistics |= {name: each.statistics for name, each in reports.items() if each.statistics}
@@ -194,7 +189,7 @@ class Controller:
         self.state, self._sounded = State.SOUNDING, {}
 
     def _while_sounding(self, measured: int, is_patient: bool) -> None:
-        if measured < sounding_end(self._schedule, _air(self.plans[-1]).sounding_slot):
+        if measured < sounding_end(self._schedule, air_of(self.plans[-1]).sounding_slot):
             return
         self._last_sounding, self._has_newcomer = measured, False
         if links := sounded_links(self._schedule, self._sounded):
@@ -214,7 +209,7 @@ class Controller:
     def _resume(self) -> None:
         """The plan from before a sounding carries on until the new one is made."""
         if self._carrying:
-            air = structs.replace(_air(self._carrying), first_slot=self.slot + 1, report_slot=0)
+            air = structs.replace(air_of(self._carrying), first_slot=self.slot + 1, report_slot=0)
             self._begin(structs.replace(self._carrying, air=air), _locked_stages(air))
 
     def _plan_from(self, csi: CsiStore, paths_down: frozenset[int]) -> None:
@@ -224,8 +219,8 @@ class Controller:
         air = structs.replace(
             AirPlan.for_sounding(self._schedule, self._setup.slot_samples, first_slot), report_slot=csi.slot
         )
-        air = structs.replace(air, sounding_slot=_air(self.plans[-1]).sounding_slot)
-        running = _air(self._carrying).modes[0] if self._carrying else None
+        air = structs.replace(air, sounding_slot=air_of(self.plans[-1]).sounding_slot)
+        running = air_of(self._carrying).modes[0] if self._carrying else None
         request = PlanRequest(self._config, csi, self._motion.motion, air, paths_down, running, self._experience)
         self.state, self.job = State.PLANNING, Job(request, due)
 
@@ -233,7 +228,7 @@ class Controller:
         assert self.job
         request, is_from_a_sounding = self.job.request, self.job.request.csi.slot == self._last_sounding
         if planned is None:
-            if not is_from_a_sounding and self._has_stepped(measured):
+            if not is_from_a_sounding and (self._has_stepped(measured) or self._has_a_path_returned(request)):
                 self._ask_for_csi()
             return
         self.state, self.job = State.TRACKING, None
@@ -256,12 +251,12 @@ class Controller:
         self._sound()
 
     def _adopt(self, plan: Plan, request: PlanRequest, is_from_a_sounding: bool) -> None:
-        air = _air(plan)
+        air = air_of(plan)
         if plan.scheme == "af":
             first = self.first_carrying if self.first_carrying and self.first_carrying.scheme == "af" else plan
             gains = np.divide(plan.details(af.Details).betas, first.details(af.Details).betas)
             plan = structs.replace(plan, air=structs.replace(air, bridge_gains=tuple(gains.tolist())))
-        old_locks = set() if is_from_a_sounding else _locked_stages(_air(self.plans[-1]))
+        old_locks = set() if is_from_a_sounding else _locked_stages(air_of(self.plans[-1]))
         self._planned_from = request
         self._begin(plan, _locked_stages(air) - old_locks)
 
@@ -270,7 +265,7 @@ class Controller:
         assert self._planned_from
         first_origin = plan.first_slot
         if new_locks:
-            self._locks_settle_in = plan.first_slot + settling_slots(_air(plan).modes[0])
+            self._locks_settle_in = plan.first_slot + settling_slots(air_of(plan).modes[0])
             self._scheduler.wait_for_locks(self._locks_settle_in + STEP_SLOTS)
         if not self._carrying:
             measuring = SOUNDING_TURNS * self._schedule.period + self._setup.report_delay
@@ -283,9 +278,13 @@ class Controller:
     def _has_stepped(self, measured: int) -> bool:
         return not self._scheduler.has_one_path and self._trigger.has_stepped(measured, self._motion.motion)
 
+    def _has_a_path_returned(self, request: PlanRequest) -> bool:
+        """That was down when this plan was asked for. Its CSI may be good all the same, and then shows no drift."""
+        return bool(request.paths_down - self._scheduler.paths_down)
+
     def _fixed_outlook(self) -> Outlook | None:
         """Of the plan's design with one rate, if it has one."""
-        if not (self._carrying and (mode := _air(self._carrying).modes[0]).fixed_gains):
+        if not (self._carrying and (mode := air_of(self._carrying).modes[0]).fixed_gains):
             return None
         return self._scheduler.outlook(mode, [self._carrying], self._config.parameters.outlier_deviations)
 
@@ -303,7 +302,8 @@ class Controller:
         outlook, has_stepped = self._fixed_outlook(), self._has_stepped(measured)
         lacks_margin = outlook and not paths_down and self._trigger.lacks_margin(measured, outlook)
         is_stale = self._trigger.is_stale(measured, self._motion.motion, self._scheduler.has_one_path)
-        if has_stepped or lacks_margin or is_stale:
+        has_a_path_returned = self._planned_from and self._has_a_path_returned(self._planned_from)
+        if has_stepped or lacks_margin or is_stale or has_a_path_returned:
             self._experience = self._trigger.experience(outlook, has_stepped) if outlook else None
             self._ask_for_csi()
 
@@ -327,7 +327,7 @@ class Controller:
     def what_limits(self) -> str:
         """In words, why nothing has a rate."""
         assert self._carrying
-        path, receiver, error = self._quality.weakest(_air(self._carrying).half_duplex)
+        path, receiver, error = self._quality.weakest(air_of(self._carrying).half_duplex)
         if error == math.inf:
             return f"{self._schedule.radios[receiver][path]} does not report"
         return f"hop {receiver} has an SINR of {-10 * math.log10(error):.1f} dB"

@@ -155,8 +155,7 @@ class LinkQuality:
             olla = self._links[path][hop - 1].olla(message.mode)
             expected = message.table.residual(path, hop, message.sizes, message.hops, message.errors[hop])
             if not reading.suspect:
-                if not message.is_early or olla.is_too_bold(reading.residual, expected):
-                    olla.succeeded(reading.residual, expected)
+                olla.succeeded(reading.residual, expected, may_be_quieter=message.is_early)
                 continue
             is_explained = expected * message.hops[hop - 1].offset > message.table.most_residual(hop)
             if not (is_explained or self._is_spoilt(origin, hop)):

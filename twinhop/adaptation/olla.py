@@ -37,8 +37,11 @@ class Olla:
         """Of the decoder's noise about the offset, beyond what the code's own margin allows for."""
         return max(0, self._scatter - self._chance)
 
-    def succeeded(self, found: float, expected: float) -> None:
+    def succeeded(self, found: float, expected: float, may_be_quieter: bool = False) -> None:
+        """A slot that `may_be_quieter` than the usual one counts only if it shows the offset to be too low."""
         parameters, error = self._parameters, math.log(found / expected) - self._bias
+        if may_be_quieter and error <= 0:
+            return
         if self._steps and error > 0:  # it has stepped, and this is the first measurement since
             self._bias, error = self._bias + error, 0
         self._decodings, self._failures, self._steps = self._decodings + 1, 0, 0
@@ -49,9 +52,6 @@ class Olla:
             error = max(error, -reach - max(0, self._bias))  # one quiet slot is no reason to go below the CQI
             self._scatter += (squared - self._scatter) / min(self._decodings - 1, parameters.error_memory)
         self._bias += error / min(self._decodings, parameters.olla_memory)
-
-    def is_too_bold(self, found: float, expected: float) -> bool:
-        return math.log(found / expected) > self._bias
 
     def failed(self) -> None:
         step = self._parameters.olla_step_db * NEPERS_PER_DB

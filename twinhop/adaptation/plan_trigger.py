@@ -4,6 +4,7 @@
 |----------------------------------------------------|--------------------------------------------------|
 | More drift than the Doppler explains               | as soon as it has come to rest                   |
 | A design with one rate no longer has its margin    | at once                                          |
+| A path that the plan has left out has a rate again | at once                                          |
 | Other drift, or oscillators that have changed      | after `refresh_slots`                            |
 | The same, but no precoder depends on the CSI       | after `idle_refreshes` times as long             |
 | On still air, a path is down or nearly             | likewise: half duplex is ready, and the plan     |

@@ -39,7 +39,6 @@ class RateHolder:
     def __init__(self, config: PlannerConfig) -> None:
         self._block = config.goal.block
         self._greatest_step = 2 * config.parameters.drift_db / DB_PER_BIT  # bits; a greater fall brings a new plan
-        self._most_step = self._greatest_step
         self._links = 2 * config.schedule.stages + 1  # whose fades a hop may meet together
         self._forgone = Forgone(config.setup.report_delay)
         self._held: Sizes = ()
@@ -47,9 +46,9 @@ class RateHolder:
         self._must_fall, self._stepped_for = False, 0.0  # the second is the origin until which a step down should do
         self._memory, self._idle_in = config.parameters.error_memory * config.schedule.period, deque[int]()
 
-    def expect(self, ageing: float) -> None:
+    def _most_step(self, ageing: float) -> float:
         """A step is no larger than the links may move until the next plan. So on still air, an outlier costs little."""
-        self._most_step = min(self._greatest_step, math.sqrt(self._links * ageing) / math.log(2))
+        return min(self._greatest_step, math.sqrt(self._links * ageing) / math.log(2))
 
     def duty(self, origin: int) -> float:
         """The share of the last slots that was not spent on a change of rate."""
@@ -57,13 +56,15 @@ class RateHolder:
             self._idle_in.popleft()
         return 1 - len(self._idle_in) / self._memory
 
-    def sizes(self, origin: int, table: RateTable, outlook: Outlook, path: int, is_in_a_burst: bool) -> Sizes:
-        """For this origin's message; none if the slot is to be idle."""
+    def sizes(
+        self, origin: int, table: RateTable, outlook: Outlook, path: int, is_in_a_burst: bool, ageing: float = math.inf
+    ) -> Sizes:
+        """For this origin's message; none if the slot is to be idle. `ageing` is the plan's."""
         fresh = (table.to_send(outlook) or {}).get(path, ())
         if not (table.mixes and fresh):
             return fresh
         if not is_in_a_burst:
-            return self._change(origin, table, outlook, path, fresh)
+            return self._change(origin, table, outlook, path, fresh, ageing)
         kept = (table.to_send(outlook, self._held) or {}).get(path, ())
         self._must_fall = not kept
         is_still_falling = payload_of(fresh) < self._possible_then and origin < self._stepped_for
@@ -73,11 +74,11 @@ class RateHolder:
         self._idle_in.append(origin)
         return ()
 
-    def _change(self, origin: int, table: RateTable, outlook: Outlook, path: int, fresh: Sizes) -> Sizes:
+    def _change(self, origin: int, table: RateTable, outlook: Outlook, path: int, fresh: Sizes, ageing: float) -> Sizes:
         self._held, possible = fresh, payload_of(fresh)
         if self._must_fall and possible < self._possible_then:
             fall_per_slot = (self._possible_then - possible) / (origin - self._changed_in)
-            step_bits = min(self._most_step, math.sqrt(2 * possible * fall_per_slot) * 8 / self._block)
+            step_bits = min(self._most_step(ageing), math.sqrt(2 * possible * fall_per_slot) * 8 / self._block)
             self._stepped_for = origin + step_bits * self._block / 8 / fall_per_slot
             self._held = (table.to_send(outlook, headroom=2**step_bits) or {}).get(path) or fresh
         self._changed_in, self._possible_then, self._must_fall = origin, possible, False

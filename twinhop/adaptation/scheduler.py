@@ -15,9 +15,9 @@ from twinhop.adaptation.config import PlannerConfig
 from twinhop.adaptation.link_quality import LinkQuality
 from twinhop.adaptation.rate_holder import Forgone, RateHolder
 from twinhop.adaptation.rate_selection import Outlook, RateTable, Sizes, payload_of
-from twinhop.model.air_plan import LOCKED, AirPlan, Mode
+from twinhop.model.air_plan import LOCKED, Mode
 from twinhop.model.csi_report import STEP_SLOTS
-from twinhop.model.plan import Plan
+from twinhop.model.plan import Plan, air_of
 from twinhop.model.schedule import LinkKey
 from twinhop.model.slot_command import SlotCommand
 
@@ -34,11 +34,6 @@ class Scheduled(NamedTuple):
     ideal_bits: float = 0  # for each sample of a block and each slot, that this choice would carry with ideal codes
     reach: int = 1
     residuals: tuple[float | None, ...] = ()  # that each receiver's own decoder should find
-
-
-def _air(plan: Plan) -> AirPlan:
-    assert plan.air
-    return plan.air
 
 
 def _is_lopsided(half_duplex: dict[int, float]) -> bool:
@@ -61,7 +56,7 @@ class Scheduler:
     def outlook(self, mode: Mode, plans: Sequence[Plan], deviations: float | None = None) -> Outlook:
         side_bytes = {
             path: [
-                max(_air(plan).hops[LinkKey.on_path(path, k).parity][k - 1].side_bytes for plan in plans)
+                max(air_of(plan).hops[LinkKey.on_path(path, k).parity][k - 1].side_bytes for plan in plans)
                 if mode.siblings[k - 1] == "passed"
                 else 0
                 for k in self._schedule.receivers
@@ -83,12 +78,12 @@ class Scheduler:
     def decide(self, origin: int, plans: Sequence[Plan], cannot_decode: set[int]) -> Scheduled:
         """`plans` are those that hold while this origin crosses the chain. The last argument has paths."""
         self._run = self._run if self._last_sent == origin - 1 else 0
-        modes = [mode for mode in _air(plans[0]).modes if all(mode in _air(plan).modes for plan in plans)]
+        modes = [mode for mode in air_of(plans[0]).modes if all(mode in air_of(plan).modes for plan in plans)]
         if not modes or origin < plans[0].first_origin:
             return Scheduled(SlotCommand(self._run), None, 0)
         outlooks = {mode: self.outlook(mode, plans) for mode in modes if not mode.fixed_gains}
         best = {mode: self._table(mode).best(outlook) for mode, outlook in outlooks.items()}
-        alone = best[_air(plans[0]).half_duplex]
+        alone = best[air_of(plans[0]).half_duplex]
         half_duplex = {path: payload_of(sizes) / self._schedule.period for path, sizes in alone.items()}
         self.paths_down = {path for path, payload in half_duplex.items() if not payload}
         self._choose(self._rates(origin, plans[0], modes, best, half_duplex, cannot_decode))
@@ -110,8 +105,8 @@ class Scheduler:
         if mode.fixed_gains:
             sizes = self._fixed_size(origin, plans[0])
         else:
-            self._holder.expect(_air(plans[0]).ageing)
-            sizes = self._holder.sizes(origin, self._table(mode), outlooks[mode], path, is_in_a_burst=self._run > 0)
+            is_in_a_burst, ageing = self._run > 0, air_of(plans[0]).ageing
+            sizes = self._holder.sizes(origin, self._table(mode), outlooks[mode], path, is_in_a_burst, ageing)
         return self._send(idle, origin, plans[0], sizes, outlooks.get(mode)) if sizes else idle
 
     def _rates(
@@ -124,10 +119,10 @@ class Scheduler:
         cannot_decode: set[int],
     ) -> dict[Choice, float]:
         """The choices that are open, each with its payload per slot."""
-        first, config = _air(plan).modes[0], self._config
+        first, config = air_of(plan).modes[0], self._config
         is_forced = config.goal.message_bytes is not None
         failover = {
-            Choice(first if path in cannot_decode else _air(plan).half_duplex, path): payload
+            Choice(first if path in cannot_decode else air_of(plan).half_duplex, path): payload
             for path, payload in half_duplex.items()
             if payload and (path not in cannot_decode or first in modes)
         }
@@ -144,7 +139,7 @@ class Scheduler:
             rates = {} if first.fixed_gains and self.paths_down and not is_forced else paired
         rates = {choice: rate for choice, rate in rates.items() if rate}
         if is_forced and not rates and first in modes:  # the user wants to see it fail
-            return {Choice(first, _air(plan).path if first.is_half_duplex else None): 1}
+            return {Choice(first, air_of(plan).path if first.is_half_duplex else None): 1}
         return rates
 
     def _mean_payload(self, origin: int, mode: Mode, by_path: dict[int, Sizes]) -> float:
@@ -179,7 +174,7 @@ class Scheduler:
     def _send(self, idle: Scheduled, origin: int, plan: Plan, sizes: Sizes, outlook: Outlook | None) -> Scheduled:
         assert self._choice
         mode, path = self._choice.mode, self._schedule.path_of(origin)
-        command = SlotCommand(self._run, _air(plan).modes.index(mode), sizes)
+        command = SlotCommand(self._run, air_of(plan).modes.index(mode), sizes)
         self._last_sent, self._run, self._idle_slots = origin, self._run + 1, 0
         if outlook is None or path is None:
             return idle._replace(command=command)

@@ -18,11 +18,12 @@ from collections import deque
 from collections.abc import Collection
 
 from twinhop.adaptation.parameters import Parameters
-from twinhop.model.csi_report import CQI_STEP_DB, SOUNDING_TURNS
+from twinhop.model.csi_report import CQI_STEP_DB
 
 NEPERS_PER_DB = math.log(10) / 10
 _LEAST_VARIANCE = (CQI_STEP_DB * NEPERS_PER_DB) ** 2
 _CALM_LOOKS, _CALM_FACTOR = 8, 2.3  # the variance is at most so many times their mean square, with 90% confidence
+_LEAST_ERRORS = 4  # by which to judge another; they give the deviation to about a third
 _MEAN, _LAST, _LINE = _PREDICTORS = range(3)
 
 
@@ -41,7 +42,7 @@ class _Record:
     def add(self, squared_error: float) -> bool:
         """Whether it is an outlier. The first few errors have nothing to be judged by."""
         outlying = self._parameters.outlier_deviations**2
-        limit = outlying * max(self.variance, _LEAST_VARIANCE) if len(self.errors) >= SOUNDING_TURNS else math.inf
+        limit = outlying * max(self.variance, _LEAST_VARIANCE) if len(self.errors) >= _LEAST_ERRORS else math.inf
         self.errors.append(min(squared_error, limit))
         self.variance = min(_mean(self.errors), _CALM_FACTOR * _mean(list(self.errors)[-_CALM_LOOKS:]))
         return squared_error > limit

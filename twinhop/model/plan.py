@@ -128,6 +128,12 @@ class Plan(Struct, frozen=True):
         return self.is_silent(origin - 1)
 
 
+def air_of(plan: Plan) -> AirPlan:
+    """Of a plan for real air."""
+    assert plan.air
+    return plan.air
+
+
 def schedule_of(plan: Plan) -> Schedule:
     stages, air = plan.chain.stages, plan.air
     if air and air.reuse:

@@ -7,7 +7,7 @@ from msgspec import structs
 from twinhop.errors import RunError
 from twinhop.lattice.fitting import load_kernels_for
 from twinhop.model.air_plan import AirPlan, Mode
-from twinhop.model.plan import PLANS_KEPT, Plan, schedule_of
+from twinhop.model.plan import PLANS_KEPT, Plan, air_of, schedule_of
 from twinhop.model.readings import Reading
 from twinhop.model.samples import Block
 from twinhop.model.slot_command import IDLE, SlotCommand
@@ -71,9 +71,7 @@ class Transceiver:
         return self._plans[first_slot]
 
     def _air(self, slot: int) -> AirPlan:
-        air = self._at(slot).air
-        assert air
-        return air
+        return air_of(self._at(slot))
 
     def _mode(self, origin: int) -> Mode | None:
         """Of that origin's message, on real air."""
