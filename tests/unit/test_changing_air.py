@@ -216,8 +216,8 @@ def test_links_that_improve_slowly_carry_ever_more():
         for links in loop.medium.links.values():
             links.update({sender: (1 + 1 / (slot + 300)) * gain for sender, gain in links.items()})
 
-    report = played(SMALL.replace(messages=220, evm=0), improve).report({}, {}, 1)
-    assert rate_between(report, 240, 288) > rate_between(report, 81, 128) + 0.4
+    report = played(SMALL.replace(messages=260, evm=0), improve).report({}, {}, 1)
+    assert rate_between(report, 240, 336) > rate_between(report, 81, 128) + 0.4
 
 
 @pytest.mark.slow
@@ -237,3 +237,31 @@ def test_a_forced_rate_that_the_air_cannot_carry_loses_its_messages(scheme, rate
 def test_a_forced_rate_that_no_code_has_is_refused():
     with pytest.raises(InputError, match=r"rate = 20: beside the modem's overhead, a block of this size holds 10\.4"):
         simulate(Scenario(air="real", rate=20, block=1024))
+
+
+def sliding(samples_a_slot):
+    def slide(medium, slot):
+        for (sender, _), paths in medium.paths.items():
+            paths.flight += samples_a_slot * (sender == "source")
+
+    return slide
+
+
+@pytest.mark.slow
+def test_a_link_that_slides_in_time_gets_new_plans_and_at_last_a_new_sounding():
+    report = played(AUTO.replace(messages=1300, block=1024), Diary(sliding(-0.006))).report({}, {}, 1)
+    soundings = [each["first_slot"] for each in report.windows[6:] if each["scheme"] == "sounding"]
+    assert 950 < min(soundings) < 1250
+    assert rate_between(report, 300, 500) > 0.9 * rate_between(report, 96, 160)
+    assert report.loss < 0.02
+
+
+@pytest.mark.slow
+def test_a_chain_that_loses_every_message_for_no_cause_that_it_can_see_sounds_again():
+    def spoil(loop, dispatcher, slot):
+        runner = loop.radios["destination"]._runners.values()
+        for each in runner if slot > 100 else ():
+            each._scheme.receive = lambda origin, heard: None
+
+    report = played(AUTO.replace(messages=200, block=1024), spoil).report({}, {}, 1)
+    assert "sounding" in [each["scheme"] for each in report.windows if 190 < each["first_slot"] < 240]

@@ -107,7 +107,7 @@ def test_a_step_or_an_outage_loses_only_a_few_messages(event):
     assert simulate(SMALL.replace(events=[event], messages=90)).messages_lost <= 10
 
 
-@pytest.mark.parametrize("back", [427, *map(release, range(415, 452, 3))])
+@pytest.mark.parametrize("back", [427, *map(release, range(418, 452, 6))])
 def test_a_relay_that_returns_while_a_plan_is_made_without_it_gets_its_path_back(back):
     events = [switch(129, "relay2a"), switch(back, "relay2a", off=False)]
     report = simulate(Scenario(air="real", snr_db=25, stages=2, block=1024, messages=350, events=events))

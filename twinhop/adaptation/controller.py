@@ -98,7 +98,8 @@ class Controller:
         self._experience: Experience | None = None
         self._sounded, self._csi, self._statistics = dict[str, Sounded](), dict[str, Csi](), dict[str, Statistics]()
         self._soundings, self._last_sounding = 1, 0  # in a row; and the slot in which the last one ended
-        self._csi_due = self._locks_settle_in = self._last_message = self._last_path_down = 0
+        self._csi_due = self._locks_settle_in = self._last_path_down = self._lost_in_a_row = 0
+        self._origins = deque([0], self._setup.report_delay + self._schedule.transit + 1)  # of the last messages
         self._is_after_an_outage = self._has_newcomer = False
         self._news: list[Plan | Tuning] = []
 
@@ -134,8 +135,10 @@ class Controller:
         if not (air.modes and self._planned_from):
             return
         self._quality.hear(measured, air, reports, are_locks_settled=measured >= self._locks_settle_in)
-        if DESTINATION in reports and reports[DESTINATION].is_lost:
-            self._scheduler.note_loss(measured - self._schedule.transit)
+        if DESTINATION in reports and (origin := measured - self._schedule.transit) in self._origins:
+            self._lost_in_a_row = self._lost_in_a_row + 1 if reports[DESTINATION].is_lost else 0
+            if self._lost_in_a_row:
+                self._scheduler.note_loss(origin)
         self._has_newcomer |= not self._sounded.keys() >= reports.keys()
         for name, report in reports.items():
             if report.cqi and air is self.plans[-1].air:
@@ -170,7 +173,7 @@ class Controller:
         if self._carrying and slot >= self._carrying.first_origin and self._scheduler.has_one_path:
             self._last_path_down = slot
         if scheduled.command.has_message:
-            self._last_message = slot
+            self._origins.append(slot)
         if slot > self._csi_due:
             return scheduled
         return scheduled._replace(command=structs.replace(scheduled.command, csi_within=self._csi_due - slot + 1))
@@ -183,7 +186,7 @@ class Controller:
 
     def _sound(self) -> None:
         """Once the last message has arrived."""
-        first_slot = max(self.slot, self._last_message + self._schedule.transit, self.plans[-1].first_slot) + 1
+        first_slot = max(self.slot, self._origins[-1] + self._schedule.transit, self.plans[-1].first_slot) + 1
         self._soundings = self._soundings + 1 if self.plans[-1].is_sounding else 1
         self._announce(sounding_plan(self._config, first_slot))
         self.state, self._sounded = State.SOUNDING, {}
@@ -191,7 +194,7 @@ class Controller:
     def _while_sounding(self, measured: int, is_patient: bool) -> None:
         if measured < sounding_end(self._schedule, air_of(self.plans[-1]).sounding_slot):
             return
-        self._last_sounding, self._has_newcomer = measured, False
+        self._last_sounding, self._has_newcomer, self._lost_in_a_row = measured, False, 0
         if links := sounded_links(self._schedule, self._sounded):
             holds = self._afc.after_sounding(links, measured, self.slot + 1)
             self._news.append(self._afc.latest)
@@ -202,7 +205,7 @@ class Controller:
                 self._plan_from(csi, frozenset())
                 return
         elif self._soundings >= MOST_SOUNDINGS and not is_patient:
-            trouble = "left some link unmeasured, by jams or restarts"
+            trouble = "left some link unmeasured, by jams or restarts, or by noise that comes and goes"
             raise RunError(f"in slot {self.slot}, {self._soundings} soundings in a row {trouble}")
         self._sound()
 
@@ -293,10 +296,10 @@ class Controller:
             return
         paths_down, since_the_sounding = self._scheduler.paths_down, self.slot - self._last_sounding
         without_a_rate = min(self.slot - self.last_with_a_rate, since_the_sounding)
-        self._is_after_an_outage = without_a_rate > self._config.parameters.refresh_slots and len(paths_down) == len(
-            self._schedule.paths
-        )
-        if self._is_after_an_outage or self._has_newcomer:
+        patience, are_all_down = self._config.parameters.refresh_slots, len(paths_down) == len(self._schedule.paths)
+        self._is_after_an_outage = without_a_rate > patience and are_all_down
+        is_misled = self._lost_in_a_row > patience and not self._config.goal.message_bytes  # by its pilots
+        if self._is_after_an_outage or self._has_newcomer or is_misled:
             self._sound()
             return
         outlook, has_stepped = self._fixed_outlook(), self._has_stepped(measured)
@@ -319,7 +322,8 @@ class Controller:
         self._trigger.note_request(measured)
         self._quality.note_csi()
         self._motion.compare(self._planned_from.csi, csi)
-        if 10 * math.log10(csi.growth() + 1e-30) > self._config.parameters.outgrown_db:
+        parameters = self._config.parameters
+        if csi.growth() > 10 ** (parameters.outgrown_db / 10) or csi.slip() > parameters.most_slip:
             self._sound()
         else:
             self._plan_from(csi, frozenset(self._scheduler.paths_down))

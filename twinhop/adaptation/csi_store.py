@@ -10,16 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from twinhop.adaptation.link_reports import SoundedLinks
+from twinhop.kernels import fourier
 from twinhop.model.air_plan import Interferer, Quantised, Response
 from twinhop.model.csi_report import SUB_BANDS, Csi, Sounded, SoundedLinkReport
 from twinhop.model.frame import PILOTS
 from twinhop.model.schedule import LinkKey, Schedule
-from twinhop.model.vectors import TINY, Powers, least_squares_gain, mean_power, squared
+from twinhop.model.vectors import TINY, Powers, energy, least_squares_gain, mean_power, squared
 from twinhop.phy.channel_basis import basis_of
 from twinhop.phy.frequency_grid import COARSE, FINE, frequency_grid, grid_for
 from twinhop.phy.resource_grid import ResourceGrid, pilot_set
-from twinhop.phy.responses import taps_of, with_taps
+from twinhop.phy.responses import TAPS_PER_SAMPLE, taps_of, with_taps
 from twinhop.phy.sounding import UNHEARD
+
+_SAME_SHAPE = 0.75  # a squared correlation; a quarter of a sample off its peak, that of one path is 0.83
 
 
 class LinkState(NamedTuple):
@@ -32,6 +35,15 @@ class LinkState(NamedTuple):
 @lru_cache(maxsize=512)
 def _power(resources: ResourceGrid, response: Response) -> float:
     return mean_power(frequency_grid(resources, COARSE).of(response))
+
+
+def _slip(resources: ResourceGrid, then: Response, now: Response) -> float:
+    """The samples by which a link has moved as a whole; 0 if it has faded into another shape."""
+    before, after = (frequency_grid(resources, FINE).of(each) for each in (then, now))
+    by_delay = squared(fourier.load().fft(after * before.conj(), TAPS_PER_SAMPLE * FINE))
+    if by_delay[peak := int(by_delay.argmax())] <= _SAME_SHAPE * energy(before) * energy(after):
+        return 0
+    return min(peak, by_delay.size - peak) / TAPS_PER_SAMPLE
 
 
 class CsiStore:
@@ -96,6 +108,11 @@ class CsiStore:
         """The most by which a link has grown over its noise since the sounding. Under that noise, none counts."""
         now = {key: self.power(key) / self.floors[key.parity, key.receiver] for key in self.links}
         return max(now[key] / max(1, _power(self.resources, then.response)) for key, then in self._sounded.items())
+
+    def slip(self) -> float:
+        """The most samples by which a link has slid since the sounding, as where two clocks disagree."""
+        heard = self.links.keys() - self.unheard
+        return max((_slip(self.resources, self._sounded[k].response, self.links[k].response) for k in heard), default=0)
 
     def updated(self, reports: Mapping[str, Csi], slot: int) -> "CsiStore":
         csi, schedule = copy.copy(self), self.schedule

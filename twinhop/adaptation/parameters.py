@@ -29,6 +29,8 @@ class Parameters(NamedTuple):
     """So many times as long, if no precoder depends on the CSI."""
     outgrown_db: float = 20
     """A link that is so much stronger than at the sounding has paths that the sounding missed."""
+    most_slip: float = 6
+    """Samples by which a link may slide from where the sounding found it: a third of its tracker's guard."""
 
     # The link model (margins)
     lock_ageing: float = 2

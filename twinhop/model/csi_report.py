@@ -34,7 +34,9 @@ class Cqi(Struct, frozen=True, gc=False):
     """A channel quality indicator, from the pilots of one slot."""
 
     errors: tuple[float, ...]  # for each mode of the plan: 1 / SINR behind the equaliser
-    drift: float  # the greatest factor, up or down, between the plan's and the present power of a link or the noise
+    drift: float
+    """The greatest factor, up or down, between the plan's and the present power of a link or the noise. A link that
+    slides in time keeps its power, so its power over the part that has the plan's shape counts too."""
     boost: float = 1
     """By which its sibling has had this radio raise its power. In a fallback it is at the limit, and cannot."""
 

@@ -20,7 +20,7 @@ from twinhop.model.air_plan import LOCK_RANGE, AirPlan, Mode, rounded
 from twinhop.model.csi_report import STEP_SLOTS, Cqi, LinkCsi, LinkStatistics
 from twinhop.model.frame import HEADER_SUBCARRIERS, PILOTS
 from twinhop.model.samples import Block
-from twinhop.model.vectors import TINY, Values, mean_power
+from twinhop.model.vectors import TINY, Values, inner, mean_power
 from twinhop.phy import header, ofdm
 from twinhop.phy.cfo_estimator import symbol_turn
 from twinhop.phy.channel_tracker import ChannelTracker
@@ -72,7 +72,8 @@ class Receiver:
             mode: Equaliser(precoders_of(self._resources, own[self._parity]), position)
             for mode, own in air.hops_by_mode.items()
         }
-        self._planned_powers = list(map(mean_power, self._precoders.planned(position)))
+        self._planned_links = self._precoders.planned(position)
+        self._planned_powers = list(map(mean_power, self._planned_links))
         self._side_information = None
         if self._hop.side_bytes:
             self._side_information = side_information_of(self._resources, position, self._hop, air.ageing)
@@ -155,10 +156,7 @@ class Receiver:
         to_send: Sequence[int] = RELEASE
         is_drowned = sibling.noise > LOCK_RANGE**2 * self._hop.noise  # either header would be mostly noise
         if not is_drowned and all(1 / LOCK_RANGE < ratio < LOCK_RANGE for ratio in ratios):
-            (previous, own_link), (planned_previous, planned_own) = (
-                self._responses(),
-                self._precoders.planned(self._position),
-            )
+            (previous, own_link), (planned_previous, planned_own) = self._responses(), self._planned_links
             noise = phase_noise([power / sibling.noise for power in self._powers])
             crosswise = previous * planned_own, own_link * planned_previous
             to_send = self.feedback.update(grid, *crosswise, self._hop.is_locked, noise)
@@ -207,11 +205,18 @@ class Receiver:
     def cqi(self, boost: float) -> Cqi:
         previous, sibling = self._links[0], self._links[1] if self._links[1:] else None
         errors = [hop_error(each, previous, sibling, self._background(each)) for each in self._equalisers.values()]
-        noise = self._hop.noise  # changes that are small beside it do not count
-        now, planned = (*self._powers, self.noise.floor), (*self._planned_powers[: len(self._powers)], self._hop.floor)
-        rests = *[noise] * len(self._powers), noise - self._hop.floor
-        ratios = [(each + rest) / (then + rest) for each, then, rest in zip(now, planned, rests, strict=True)]
-        return Cqi(tuple(errors), max(*ratios, 1 / min(ratios)), boost)
+        return Cqi(tuple(errors), self._drift(), boost)
+
+    def _drift(self) -> float:
+        """Changes that are small beside the noise do not count."""
+        noise, other_noise = self._hop.noise, self._hop.noise - self._hop.floor
+        ratios = [(self.noise.floor + other_noise) / noise]
+        for link, power, planned, planned_power in zip(
+            self._links, self._powers, self._planned_links, self._planned_powers, strict=False
+        ):
+            in_the_planned_shape = abs(inner(planned, link.response) / planned.size) ** 2 / (planned_power + TINY)
+            ratios += [(power + noise) / (each + noise) for each in (planned_power, in_the_planned_shape)]
+        return max(*ratios, 1 / min(ratios))
 
     def take_statistics(self) -> list[LinkStatistics]:
         found, steps = [], self._look_slots / STEP_SLOTS  # in one look
