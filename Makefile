@@ -43,7 +43,7 @@ $(LOWEST)/installed: pyproject.toml tools/lowest_versions.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) tools/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dask,pandas,test]' \
-		hypothesis ipykernel nbclient psutil pytest-timeout pytest-xdist sigmf
+		hypothesis ipykernel nbclient psutil pytest-timeout pytest-xdist
 	touch $@
 
 test-release: $(CHECKERS) $(LOWEST)/installed

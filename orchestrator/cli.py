@@ -23,6 +23,8 @@ COMMANDS = {
     "sweep": "run many scenarios over a grid",
     "compose": "write a Docker Compose or Swarm file for a scenario",
     "tunnel": "carry IP packets over the chain",
+    "transmit": "turn a file into a burst of samples that any SDR can play",
+    "receive": "get the file back from a capture of such a burst",
 }
 
 

@@ -11,6 +11,8 @@ from twinhop.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from twinhop import theory
+    from twinhop.burst.receiving import Reception, receive
+    from twinhop.burst.sending import transmit
     from twinhop.codec import Codec
     from twinhop.engine.in_process import simulate
     from twinhop.engine.processes import RunningChain, run, start
@@ -32,6 +34,7 @@ __all__ = [
     "Goal",
     "InputError",
     "Plan",
+    "Reception",
     "Report",
     "RunError",
     "RunningChain",
@@ -42,11 +45,13 @@ __all__ = [
     "Study",
     "__version__",
     "plan_site",
+    "receive",
     "run",
     "simulate",
     "start",
     "sweep",
     "theory",
+    "transmit",
 ]
 
 _HOMES = {
@@ -56,6 +61,7 @@ _HOMES = {
     "Goal": "model.plan",
     "InputError": "errors",
     "Plan": "model.plan",
+    "Reception": "burst.receiving",
     "Report": "results.report",
     "RunError": "errors",
     "RunningChain": "engine.processes",
@@ -65,10 +71,12 @@ _HOMES = {
     "Stage": "schemes.stages.interface",
     "Study": "study.study",
     "plan_site": "study.site_plan",
+    "receive": "burst.receiving",
     "run": "engine.processes",
     "simulate": "engine.in_process",
     "start": "engine.processes",
     "sweep": "study.sweeping",
+    "transmit": "burst.sending",
 }
 
 if not TYPE_CHECKING:

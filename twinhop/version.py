@@ -3,3 +3,4 @@
 VERSION = "0.4.0"
 EARLIER = ("0.1.0", "0.2.0", "0.3.0")
 """The releases before it that speak the same protocol."""
+SIGMF_EXTENSION = {"name": "twinhop", "version": "1.3.0", "optional": True}  # see docs/twinhop.sigmf-ext.md

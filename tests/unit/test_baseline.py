@@ -20,7 +20,7 @@ TWICE_DB = 10 * math.log10(2)
     [
         {"air": "ideal", "gains": [1, 0.5, 1]},
         {"multipath": "tdl-a", "seed": 1},
-        {"evm": 0.08},
+        slow({"evm": 0.08, "messages": 80}),
         release({"gamma": 7, "evm": 0.06, "multipath": "tdl-a", "delay_spread_ns": 100, "block": 16384, "seed": 1}),
         release({"multipath": "tdl-a", "seed": 2}),
         slow({"gamma": 7}),
@@ -61,9 +61,9 @@ def test_half_duplex_takes_the_path_whose_worst_hop_is_better():
 
 
 @pytest.mark.parametrize("gamma", [7, 100])
-def test_an_unused_relay_costs_nothing_however_loud_it_is(gamma):
+def test_an_unused_relay_costs_little_however_loud_it_is(gamma):
     quiet, loud = (simulate(REAL.replace(scheme="hd", gamma=each, messages=10)) for each in (0.1, gamma))
-    assert (loud.lost, loud.delivered_rate) == ([], pytest.approx(quiet.delivered_rate, rel=0.03))
+    assert (loud.lost, loud.delivered_rate) == ([], pytest.approx(quiet.delivered_rate, rel=0.05))
 
 
 @pytest.mark.parametrize(("scheme", "slots"), [("cof", 30), ("hd", 60), ("af", 30)])

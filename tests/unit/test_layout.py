@@ -16,8 +16,9 @@ LAYERS = [
     {"lattice"},
     {"schemes"},
     {"settings", "phy"},
+    {"frontend"},
     {"radio", "adaptation", "air", "codec"},
-    {"site"},
+    {"site", "burst"},
     {"net"},
     {"engine"},
     {"pages"},
@@ -70,7 +71,7 @@ def within(modules, *folders):
 
 
 def test_no_radio_or_planner_reaches_the_truth_or_the_settings():
-    modules = within(FILES, "phy", "radio", "adaptation")
+    modules = within(FILES, "phy", "frontend", "radio", "adaptation")
     assert len(modules) > 30
     for module in modules:
         assert within(reached(module), "air", "settings") == [], module

@@ -15,9 +15,9 @@ from twinhop.host import faults, outputs
 from twinhop.host.claims import Claim
 from twinhop.host.files import Reserve, write_whole
 from twinhop.model.samples import Block
-from twinhop.version import VERSION
+from twinhop.version import SIGMF_EXTENSION, VERSION
 
-FORMAT, EXTENSION_VERSION = 1, "1.2.0"  # see docs/twinhop.sigmf-ext.md
+FORMAT = 1
 _SAMPLE_BYTES = 8
 _BYTES_A_TRACK, _BYTES_AN_ANNOTATION = 4096, 160  # of metadata, on the high side
 
@@ -130,7 +130,7 @@ class Recorder:
             "core:version": "1.2.0",
             "core:description": f"What {name} {'sent' if way == 'tx' else 'heard'}{noise}",
             "core:recorder": f"Twinhop {VERSION}",
-            "core:extensions": [{"name": "twinhop", "version": EXTENSION_VERSION, "optional": True}],
+            "core:extensions": [SIGMF_EXTENSION],
             "twinhop:format": FORMAT,
             "twinhop:node": name,
             "twinhop:block": block,

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twinhop.model.frame import LONGEST_ECHO
+from twinhop.model.frame import FILTER_DELAY, LONGEST_ECHO
 
-USUAL_ARRIVAL = 24
-"""Samples: the half of the radios' filters that comes before a path. The prefix takes that much early or late."""
+USUAL_ARRIVAL = FILTER_DELAY
+"""Samples by which a path may come early or late, and still fit in the prefix."""
 _LONGEST_SOUNDED = 1280  # half samples; 21 µs at the default sample rate, or a hop of 6 km
 _MOST_TAPS = 66_000  # of all links together, since a plan must fit in one frame
 _SPARE_TAPS = 100  # of each link's share, for the room either side of its paths

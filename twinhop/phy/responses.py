@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twinhop.model.air_plan import Quantised, Response
-from twinhop.model.frame import LONGEST_ECHO, PREFIX
+from twinhop.model.frame import FILTER_DELAY
 from twinhop.model.vectors import Powers, Values
 from twinhop.phy.ofdm import REFERENCE_DELAY
 
 TAPS_PER_SAMPLE = 2
-_FILTER_DELAY = (PREFIX - LONGEST_ECHO) / 2  # samples; the radios' filters take the rest of the prefix
 _STRONG_PATH_DB = 15  # below the strongest; clear of a path's own side lobes in the delay profile
 CSI_PRECISION = 0.005  # the error of rounding a link for a report or a plan, over the noise: 0.02 dB
 
@@ -53,4 +52,4 @@ def expected_powers(delay_profile: bytes) -> Powers:
 def arrival_of(response: Response) -> float:
     """The samples from the slot's start to its first strong path."""
     first_strong = int(np.argmax(np.frombuffer(response.delay_profile, np.uint8) <= _STRONG_PATH_DB))
-    return (response.first + first_strong) / TAPS_PER_SAMPLE + REFERENCE_DELAY - _FILTER_DELAY
+    return (response.first + first_strong) / TAPS_PER_SAMPLE + REFERENCE_DELAY - FILTER_DELAY
