@@ -6,7 +6,7 @@ import sys
 import nbformat
 import pytest
 from nbclient import NotebookClient
-from support import ROOT
+from support import ROOT, release
 
 NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))
 OWN_CLASSES = """
@@ -44,12 +44,14 @@ def test_four_notebooks_are_stored_without_outputs():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("file", NOTEBOOKS, ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "file", [release(each) if each.stem == "real_air" else each for each in NOTEBOOKS], ids=lambda file: file.stem
+)
 def test_each_notebook_runs_and_shows_a_figure(file, tmp_path):
     assert any("image/png" in output.get("data", {}) for output in executed(nbformat.read(file, 4), tmp_path))
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_a_cells_classes_reach_the_workers_and_a_changed_one_runs_again(tmp_path):
     outputs = executed(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(OWN_CLASSES)]), tmp_path)
     assert "".join(output.text for output in outputs if output.get("name") == "stdout") == SAID

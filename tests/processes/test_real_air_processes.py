@@ -1,7 +1,7 @@
 """Real air with one process a radio."""
 
 import pytest
-from support import outcome_of, random_file, release
+from support import outcome_of, random_file
 
 import twinhop
 from twinhop import InputError, Scenario, simulate, testing
@@ -18,8 +18,8 @@ async def test_a_file_arrives_through_jams_and_new_plans_with_the_report_of_one_
     assert outcome_of(report) == outcome_of(simulate(scenario))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("relays", ["cof,qmf", release("dpc,cof")])
+@pytest.mark.release
+@pytest.mark.parametrize("relays", ["cof,qmf", "dpc,cof"])
 async def test_a_killed_shard_replays_the_trims_and_the_echoes_of_the_slot_before(start_chain, relays):
     air = {"multipath": "tdl-d", "delay_spread_ns": 300, "turnaround_us": 0, "offset_ppm": 2, "wander_ppb": 30}
     scenario = REAL.replace(scheme="mixed", relays=relays, block=4096, doppler_hz=3, messages=260, channels=2, **air)

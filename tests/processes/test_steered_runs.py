@@ -98,7 +98,7 @@ async def test_a_run_that_was_steered_and_lost_processes_is_repeated_by_its_save
     assert not scenario.real_air or rate_between(report, 240, 300) > 1.5
 
 
-@pytest.mark.slow
+@pytest.mark.release
 async def test_nobody_waits_for_the_process_of_a_relay_that_is_off_even_in_a_replay(start_chain):
     events = [switch(20, "relay1b")]
     chain = await start_chain(IDEAL, events=events, timeout=4, pace=40, paused=True)
@@ -109,7 +109,7 @@ async def test_nobody_waits_for_the_process_of_a_relay_that_is_off_even_in_a_rep
     assert (await chain.report()).digest == simulate(IDEAL.replace(events=events)).digest
 
 
-@pytest.mark.slow
+@pytest.mark.release
 async def test_a_pause_longer_than_the_timeout_is_no_fault(start_chain):
     chain = await start_chain(IDEAL, timeout=2, paused=True)
     await chain.run_to(10)

@@ -28,6 +28,7 @@ def said(payload):
     return json.loads(payload[65:])
 
 
+@pytest.mark.release
 async def test_two_runs_share_a_broker_in_any_start_order_and_a_third_inherits_nothing(crew, mosquitto):
     await mosquitto.start()
     port = free_port()
@@ -124,6 +125,7 @@ async def test_a_relay_written_for_the_first_release_still_takes_part(crew, mosq
     assert (outcome.status, outcome.report["digest"]) == (0, digest(scheme="af", stages=2))
 
 
+@pytest.mark.release
 async def test_a_shard_restarted_by_hand_finds_its_radios_again_even_an_old_one(crew, mosquitto, tmp_path):
     sent = random_file(tmp_path / "sent", 1_000_000)
     run = await two_shards_and_an_old_relay(crew, mosquitto, "--send", sent, "--receive", "got")
@@ -153,7 +155,7 @@ async def test_a_wrong_advertised_address_gets_a_plain_message(crew, mosquitto):
     assert f"is running but cannot reach the channel at tcp://{wrong}" in (await run.all_end(90))["orchestrator"].err
 
 
-@pytest.mark.parametrize("victim", ["orchestrator", release("channel"), "relay1a"])
+@pytest.mark.parametrize("victim", ["orchestrator", release("channel"), release("relay1a")])
 async def test_after_a_sigkill_everything_ends_within_the_timeout(crew, mosquitto, tmp_path, victim):
     run, sent = ByHand(crew, (await mosquitto.start()).url), random_file(tmp_path / "sent", 50_000_000)
     await run.start_members()

@@ -138,6 +138,7 @@ async def test_a_site_with_odd_names_and_a_file_of_responses_carries_a_file_with
     assert (project.out / "got").read_bytes() == sent.read_bytes()
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("generation", [2])
 async def test_six_stages_in_a_shuffled_start_order_with_awkward_file_names(project, tmp_path):
     sent, received = random_file(tmp_path / "a $HOME: 'b'", 300_000), project.out / "${x} #: ü.bin"

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 
 import pytest
-from support import ByHand, free_port, release
+from support import ByHand, free_port
 
 from twinhop import Scenario, simulate
 
@@ -50,9 +50,8 @@ async def run_through(crew, mosquitto, throttle, timeout, messages=1):
         throttle.server.close()
 
 
-@pytest.mark.parametrize(
-    "timeout", [release(30), 8], ids=["at the default timeout", "with frames that outlast the timeout"]
-)
+@pytest.mark.release
+@pytest.mark.parametrize("timeout", [30, 8], ids=["at the default timeout", "with frames that outlast the timeout"])
 async def test_a_tenth_of_a_frame_a_second_finishes_and_moves_little_but_samples(crew, mosquitto, timeout):
     outcome = await run_through(crew, mosquitto, throttle := Throttle(FRAME / 10), timeout)
     assert outcome.status == 0, outcome.err

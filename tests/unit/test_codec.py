@@ -34,7 +34,7 @@ def test_nothing_gets_through_below_shannons_limit_or_with_another_index():
     assert codec.decode(codec.encode(bytes(384), 1), 0.01, 2) != bytes(384)
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_it_reproduces_the_manuals_threshold_to_a_tenth_of_a_decibel():
     codec = Codec(3, 2048, "best")
     assert block_errors(codec, 9.58 - 0.1, 3000) > 30 > block_errors(codec, 9.58 + 0.1, 3000)

@@ -118,6 +118,7 @@ def test_air_without_events_is_not_sounded_again(settings):
     assert "sounding" not in [each["scheme"] for each in report.windows[4:]]
 
 
+@pytest.mark.slow
 def test_a_chain_with_no_whole_path_is_refused_with_the_links_that_are_not_heard():
     cuts = [f"slot=1 link={link} gain_db=-200" for link in ("source:relay1a", "relay1b:destination")]
     with pytest.raises(InputError, match="source is not heard by relay1a, and relay1b is not heard by destination"):

@@ -42,13 +42,14 @@ def test_each_piece_of_advice_gives_a_run(settings, cause):
         assert simulate(scenario.replace(**changes)).messages_sent == 2
 
 
+@pytest.mark.slow
 def test_what_ideal_codes_would_carry_rises_with_the_snr():
     said = [refusal(Scenario(scheme="qmf", stages=40, snr_db=snr_db, block=1024)) for snr_db in (0, 6, 12)]
     rates = [float(re.search(r"would carry (\S+)", each)[1]) for each in said]
     assert rates[0] < rates[1] < rates[2]
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_a_run_as_processes_is_refused_after_its_sounding_in_the_same_words():
     flags = "run --air real --stages 1 --block 1024 --snr-db -8 --scheme hd".split()
     alone, many = twinhop(*flags, "--in-process"), twinhop(*flags)
