@@ -8,7 +8,7 @@ from contextlib import ExitStack, nullcontext
 from msgspec import structs
 
 from nodes.bridge import Bridge
-from twinhop import schemes
+from nodes.vetting import vetted
 from twinhop.errors import RunError
 from twinhop.host import children, clock, priorities, typed_json
 from twinhop.host.tasks import race
@@ -20,6 +20,7 @@ from twinhop.model.shards import REPLAY
 from twinhop.model.slot_command import decode_commands
 from twinhop.net.frames import MOST_BYTES, Frame, Kind, body_of
 from twinhop.net.links import Packed
+from twinhop.net.messages import Assignment
 from twinhop.net.outside import Outside
 from twinhop.net.participant import Participant, give_up_if_silent
 from twinhop.net.spoke import Spoke
@@ -175,30 +176,23 @@ def _bridged_step(radio: Transceiver, device: EmulatedDevice, bridge: Bridge) ->
     return step
 
 
-def _vetted(plan: Plan, name: str, allowed: Collection[str]) -> Plan:
-    for own in schemes.own_names(plan.scheme, plan.relays):
-        if own not in allowed:
-            raise RunError(f"{name} may not load the scheme {own}: start it with --allow-scheme {own}")
-    return plan
-
-
-async def serve(participant: Participant, allowed: Collection[str] = (), outside: Outside | None = None) -> None:
-    assignment, name = await participant.assignment(), participant.name
-    if assignment.plan is None:
-        raise RunError(f"{name} was given no plan")
+async def serve(
+    participant: Participant, assignment: Assignment, plan: Plan, allowed: Collection[str], outside: Outside | None
+) -> None:
+    name = participant.name
     device = EmulatedDevice()
     with ExitStack() as stack:
         if outside:
             # The bridge gives up first, so that the flowgraph is blamed rather than this radio.
             bridge = Bridge(name, outside, 0.7 * assignment.timeout, assignment.rejoining)
-            radio = Transceiver(assignment.plan, name, device, has_scheme=False)
+            radio = Transceiver(plan, name, device, has_scheme=False)
             step, slow_step = None, _bridged_step(radio, device, stack.enter_context(bridge))
         else:  # compiling kernels takes seconds, and must not stop the heartbeats
-            radio = await asyncio.to_thread(Transceiver, _vetted(assignment.plan, name, allowed), name, device)
+            radio = await asyncio.to_thread(Transceiver, vetted(plan, name, allowed), name, device)
             step, slow_step = _step(radio, device, assignment.readings), None
 
-        def adopt(plan: Plan) -> None:
-            radio.adopt(plan if outside else _vetted(plan, name, allowed))
+        def adopt(new: Plan) -> None:
+            radio.adopt(new if outside else vetted(new, name, allowed))
 
         def connect(endpoint: str) -> Spoke:
             return stack.enter_context(

@@ -5,37 +5,35 @@ import itertools
 import logging
 import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Coroutine
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from msgspec import structs
 
+from orchestrator.air_side import AirBook, Guard
 from orchestrator.broker import EmbeddedBroker
-from orchestrator.channel_setup import setup_of
 from orchestrator.live import LiveFigures
 from orchestrator.liveness import Liveness
 from orchestrator.prepared_run import PreparedRun
 from orchestrator.report_book import ReportBook
 from orchestrator.roster import Roster, open_to_earlier
-from orchestrator.shard_book import ShardBook
 from orchestrator.status_writer import StatusWriter
 from orchestrator.steering import Steering
-from orchestrator.watchdog import Watchdog
+from twinhop.engine.feedback import Notice
 from twinhop.errors import InputError, RunError
-from twinhop.host import clock, faults, priorities, typed_json
+from twinhop.host import clock, faults, priorities
 from twinhop.host.tasks import in_background, race, supported
 from twinhop.model.events import Event
 from twinhop.model.schedule import BATCH, DESTINATION, SOURCE, WINDOW
+from twinhop.model.shards import Shards
 from twinhop.model.slot_command import encode_commands
-from twinhop.model.tuning import Tuning
 from twinhop.net.access import Access
-from twinhop.net.channel_messages import Checkpoint, Grant, Reports, Status
 from twinhop.net.control import Control
 from twinhop.net.frames import Frame, Kind
 from twinhop.net.hub import Hub
-from twinhop.net.jobs import Order, Work
+from twinhop.net.jobs import Work
 from twinhop.net.links import beat_for
 from twinhop.net.messages import ORCHESTRATOR, Assignment, Presence, Stop
 from twinhop.net.remote import ASK, Request
@@ -45,12 +43,22 @@ from twinhop.version import VERSION
 
 log = logging.getLogger(__name__)
 _CROWD, _PRESENCES_A_SECOND = 16, 2  # the broker is spared if it is our own, or with more processes than this
-_BEFORE_A_REPLAY = 2  # slots that a restarted shard needs: one for its echoes, and the jobs which that one answers
 
 
-class Coordinator:
+def members_in_words(shards: Shards) -> str:
+    channels = {0: "", 1: " and the channel"}.get(shards.count, f" and {shards.count} channels")
+    return f"{len(shards.serving)} radios{channels}"
+
+
+class Coordinator(ABC):
+    """A subclass knows how slots reach the relays, and sets these three."""
+
+    _book: AirBook
+    _watchdog: Guard
+    _reports: ReportBook | None
+
     def __init__(
-        self, run: PreparedRun, access: Access, start_up: float = 0, broker: EmbeddedBroker | None = None
+        self, run: PreparedRun, access: Access, peers: set[str], start_up: float, broker: EmbeddedBroker | None
     ) -> None:
         """`start_up` is how long a process may take to first appear, if that is longer than the timeout.
 
@@ -65,13 +73,10 @@ class Coordinator:
         self._roster = Roster(
             self._shards.serving, self._session, scenario.timeout, clock_starts, open_to_earlier(run.plan)
         )
-        self._setup = setup_of(scenario)
-        peers = {*self._shards.positions, SOURCE, DESTINATION}
         with priorities.patient_threads():
             self._hub = Hub(ORCHESTRATOR, bytes.fromhex(self._session), access, peers, scenario.timeout)
         self._control = Control(access)
-        self._book, self._grant, self._fault = ShardBook(self._shards), Grant(0, 0), ""
-        processes = len(self._shards.serving) + scenario.channels
+        self._fault, processes = "", len(self._shards.serving) + self._shards.count
         self._quiet_for = processes / _PRESENCES_A_SECOND if broker or processes > _CROWD else 0
         self._offered: dict[str, tuple[str, int]] = {}
         self._started: float | None = None
@@ -82,15 +87,36 @@ class Coordinator:
         self._steering.stops_at = 0 if run.starts_paused else math.inf
         self._liveness = Liveness(self._dispatcher, self._steering, scenario.absent_after)
         self._status = StatusWriter(scenario, access.run_id, self._dispatcher, self._liveness)
-        self._watchdog = Watchdog(
-            scenario, self._dispatcher, self._roster, self._book, self._hub, self._liveness, clock.now() + start_up
-        )
         self._pacer: asyncio.TimerHandle | None = None
         self._stirred = asyncio.Event()
-        self._feedback, self._reports = self._dispatcher.feedback, None
+        self._feedback = self._dispatcher.feedback
         if self._feedback:
             self._feedback.planner = partial(in_background, on_done=self._stirred.set)
-            self._reports = ReportBook(self._feedback, {*self._shards.positions, DESTINATION})
+
+    def _on_joining(self, name: str, is_back: bool) -> None:  # noqa: B027
+        """After each presence. It `is_back` if a new process has taken that name in mid-run."""
+
+    def _completed(self, assignment: Assignment, name: str) -> Assignment:
+        return assignment
+
+    @abstractmethod
+    def _has_heard_all(self) -> bool:
+        """Whether every radio that the first slot needs has its way to the air."""
+
+    @abstractmethod
+    def _on_frame(self, frame: Frame) -> None:
+        """Any but the destination's outcomes."""
+
+    def _horizon(self) -> float:
+        """The last slot that may be granted now."""
+        return math.inf
+
+    @abstractmethod
+    def _hand_out(self, notice: Notice) -> None: ...
+
+    @abstractmethod
+    def _pass_grants_on(self) -> None:
+        """The source has had its jobs."""
 
     async def run(self, *helpers: Coroutine[Any, Any, None]) -> None:
         """Run to the end, beside `helpers`, which end only by raising.
@@ -140,15 +166,12 @@ class Coordinator:
             self._roster.hear(presence, clock.now())
         except RunError as error:
             self._fault = self._fault or str(error)
-        if self._started is not None and holder and holder != self._roster.holder(presence.name):
-            self._liveness.note_return(presence.name, self.slot_of(presence.name))
         for waiting in self._roster.unassigned():
             if self._offered.get(waiting.name) != (offer := (waiting.incarnation, waiting.sequence)):
                 self._offered[waiting.name] = offer
                 self._assign(waiting)
-        if presence.name in self._shards.positions:
-            for shard in (presence.name, *self._shards.neighbours(presence.name).values()):
-                self._set_up(shard)
+        has_changed_hands = bool(holder) and holder != self._roster.holder(presence.name)
+        self._on_joining(presence.name, is_back=self._started is not None and has_changed_hands)
 
     def _on_request(self, topic: str, data: bytes) -> None:
         if (request := self._control.unseal(topic, data, Request)) is None:
@@ -189,37 +212,16 @@ class Coordinator:
             quiet_for=self._quiet_for,
             first_job=self._dispatcher.arrived + 1 if name == DESTINATION else 0,
         )
-        self._control.publish(f"assign/{name}", assignment)
-
-    def _set_up(self, shard: str) -> None:
-        """Once for each process that joins under that name, when its neighbours' addresses are known."""
-        holder, endpoints = self._roster.holder(shard), self._roster.endpoints
-        neighbours = self._shards.neighbours(shard).values()
-        if holder == self._book.incarnations[shard] or not endpoints.keys() >= set(neighbours):
-            return
-        totals = self._book.replace(shard, holder)
-        setup = structs.replace(
-            self._setup,
-            conditions=structs.replace(self._setup.conditions, events=tuple(self._dispatcher.script.events)),
-            incarnation=holder,
-            neighbours={name: endpoints[name] for name in neighbours},
-            resume=None if self._started is None else totals,
-            forgetful=tuple(filter(self._roster.forgets, self._shards.radios(shard))),
-        )
-        self._hub.post(shard, Kind.SETUP, Order(Kind.SETUP), typed_json.encode(setup))
+        self._control.publish(f"assign/{name}", self._completed(assignment, name))
 
     def _handle(self, frame: Frame) -> bool:
         """False once the run is over."""
         if frame.kind == Kind.DECODED and frame.sender == DESTINATION:
             self._on_decoded(frame)
             return True
-        if frame.sender in self._shards.positions and frame.kind == Kind.REPORTS:
-            self._on_reports(frame)
-        elif frame.sender in self._shards.positions and frame.kind in (Kind.STATUS, Kind.CHECKPOINT):
-            self._on_shard(frame)
+        self._on_frame(frame)
         if self._started is None and self._everyone_is_here():
-            channels = f"{self._shards.count} channels" if self._shards.count > 1 else "the channel"
-            log.info("all %d radios and %s are here", len(self._shards.serving), channels)
+            log.info("all %s are here", members_in_words(self._shards))
             self._started = time.monotonic()
             self.begun.set()
             self._on_slot(self._report)
@@ -227,44 +229,8 @@ class Coordinator:
         return not (self._dispatcher.finished and self._book.finished)
 
     def _everyone_is_here(self) -> bool:
-        needed = self._shards.serving.keys() - self._watchdog.switched_off()
-        linked = self._hub.last_heard.keys() >= set(self._hub.peers) and self._book.have_heard(needed)
+        linked = self._hub.last_heard.keys() >= set(self._hub.peers) and self._has_heard_all()
         return linked and not self._roster.contested(clock.now())
-
-    def _on_reports(self, frame: Frame) -> None:
-        reports: Reports | None = None
-        with suppress(ValueError):
-            reports = typed_json.decode(frame.body, Reports)
-        if self._reports and reports is not None and self._reports.hear(frame.sender, frame.slot, reports):
-            self.advance()
-
-    def _on_shard(self, frame: Frame) -> None:
-        word: Status | Checkpoint
-        try:
-            is_status = frame.kind == Kind.STATUS
-            word = typed_json.decode(frame.body, Status) if is_status else typed_json.decode(frame.body, Checkpoint)
-        except ValueError:
-            return
-        if isinstance(word, Status):
-            self._roster.proved_alive(frame.sender, clock.now())
-        if not self._book.hear(frame.sender, word):
-            return
-        if isinstance(word, Status):
-            self._on_status(frame.sender, word)
-        elif self._dispatcher.granted == self._book.horizon:
-            self.advance()
-
-    def _on_status(self, shard: str, status: Status) -> None:
-        if status.fault:
-            raise RunError(status.fault)
-        if status.awaited:
-            self._hub.withdraw(shard, Order(Kind.SETUP))
-        self._watchdog.hear(shard, status, now := clock.now())
-        for event in status.events:
-            self._liveness.witness(event, now)
-        is_back = self._liveness.hear(status.silent_for, now)
-        if status.events or is_back:
-            self.advance()
 
     def _on_decoded(self, frame: Frame) -> None:
         dispatcher = self._dispatcher
@@ -288,13 +254,10 @@ class Coordinator:
         dispatcher = self._dispatcher
         if self._started is None:
             return
-        # A shard that is restarted reports only the slots from its checkpoint on.
-        self._book.settle(
-            min(dispatcher.arrived, self._feedback.reported + 1) if self._feedback else dispatcher.arrived
-        )
-        for slot, payload in dispatcher.grants(min(self._book.horizon, self._steering.may_grant(time.monotonic()))):
+        for slot, payload in dispatcher.grants(min(self._horizon(), self._steering.may_grant(time.monotonic()))):
             self._steering.count_grant()
-            self._hand_out_plans()
+            while self._feedback and self._feedback.notices:
+                self._hand_out(self._feedback.notices.popleft())
             self._hub.post(
                 SOURCE, Kind.SEND, Work(slot), payload or b"", commands=encode_commands(dispatcher.commands(slot, slot))
             )
@@ -302,22 +265,7 @@ class Coordinator:
             if self._pacer:
                 self._pacer.cancel()
             self._pacer = asyncio.get_running_loop().call_later(delay, self._stirred.set)
-        settled = self._book.settled
-        commands = dispatcher.commands(settled - _BEFORE_A_REPLAY - self._scenario.schedule.transit, dispatcher.granted)
-        events = self._steering.unsettled(settled)
-        grant = Grant(dispatcher.granted, dispatcher.arrived, settled, dispatcher.finished, *events, commands)
-        if grant != self._grant:
-            self._grant, body = grant, typed_json.encode(grant)
-            for shard in self._shards.positions:
-                self._hub.post(shard, Kind.GRANT, Order(Kind.GRANT), body)
-        self._hub.retire(SOURCE, settled - _BEFORE_A_REPLAY)
-
-    def _hand_out_plans(self) -> None:
-        while self._feedback and self._feedback.notices:
-            notice = self._feedback.notices.popleft()
-            kind, also = (Kind.TUNING, ()) if notice.kind is Tuning else (Kind.PLAN, (SOURCE,))
-            for peer in (*self._shards.positions, *also):
-                self._hub.notify(peer, kind, notice.first_slot, notice.data)
+        self._pass_grants_on()
 
     def is_ready(self, name: str) -> bool:
         return self._roster.is_ready(name)

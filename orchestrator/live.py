@@ -1,7 +1,7 @@
 """The figures that a run publishes once a window. docs/reports.md lists them."""
 
+from orchestrator.air_side import AirBook
 from orchestrator.broker import EmbeddedBroker
-from orchestrator.shard_book import ShardBook
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.host import typed_json
 from twinhop.model.schedule import WINDOW
@@ -19,7 +19,7 @@ class LiveFigures:
         self._broker, self._topics = broker, (control.prefix + _WINDOW, control.prefix + _POWER)
         self._window_start = 0.0, 0, 0, 0
 
-    def publish(self, run_seconds: float, shards: ShardBook) -> None:
+    def publish(self, run_seconds: float, air: AirBook) -> None:
         tally = self._dispatcher
         now = run_seconds, tally.messages, len(tally.lost), tally.bytes_delivered
         before, self._window_start = self._window_start, now
@@ -36,5 +36,5 @@ class LiveFigures:
             "slots_per_second": WINDOW / seconds,
         }
         self._control.publish(_WINDOW, typed_json.encode(figures))
-        power = {"format": FORMAT, "last_slot": shards.aired, "tx_power": shards.tx_power}
+        power = {"format": FORMAT, "last_slot": air.aired, "tx_power": air.tx_power}
         self._control.publish(_POWER, typed_json.encode(power))

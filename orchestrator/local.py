@@ -8,6 +8,7 @@ from typing import Any
 
 from orchestrator.broker import embedded_broker
 from orchestrator.coordinator import Coordinator
+from orchestrator.coordinators import coordinator_for
 from orchestrator.fork_client import TO_CLOSE_RECORDINGS, ForkServer
 from orchestrator.launcher import Launcher, local_address
 from orchestrator.prepared_run import PreparedRun
@@ -32,7 +33,7 @@ async def run_locally(
         if page_access:
             await stack.enter_async_context(page_server(page_access, access))
         launcher = Launcher(run, access, node_arguments or {})
-        coordinator = Coordinator(run, access, launcher.start_up, broker)
+        coordinator = coordinator_for(run, access, launcher.start_up, broker)
         with closing(fork_server or ForkServer()) as forks:
             try:
                 await coordinator.run(launcher.supervise(coordinator, forks), *(each(coordinator) for each in helpers))

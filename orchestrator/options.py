@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from twinhop.engine.scenario import Scenario
+from twinhop.errors import InputError
 from twinhop.settings import values
 from twinhop.settings.keys import COMMAND_KEYS, SETTINGS, read_settings
 from twinhop.settings.overrides import overridden
@@ -75,6 +76,12 @@ def warn_of_process_flags(arguments: argparse.Namespace, reason: str, *further: 
     for key in ("channels", "timeout", "absent_after", "broker_port", "run_id", *further):
         if getattr(arguments, key, None):
             log.warning("--%s has no effect, since %s", key.replace("_", "-"), reason)
+
+
+def require_streams(scenario: Scenario) -> None:
+    """For a command that starts the radios itself."""
+    if scenario.external_air and not scenario.streams:
+        raise InputError("air = external needs streams, such as ipc://out/streams or tcp://127.0.0.1:2000")
 
 
 def settings(arguments: argparse.Namespace) -> dict[str, Any]:

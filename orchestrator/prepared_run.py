@@ -53,6 +53,7 @@ def plan_aloud(scenario: Scenario, quiet: bool = False, planner: Callable[[Scena
             randomness.load_kernels()
             if scenario.real_air:
                 measured_responses(scenario.real_air)  # a bad file is refused before anything starts
+            if scenario.air != "ideal":
                 load_kernels_for(scenario.block)
             return planner(scenario)
     finally:
@@ -144,7 +145,7 @@ def prepare_run(
     """
     scenario, out, results = request.scenario, request.out, sys.stdout
     if not request.in_process:
-        radios = 2 * scenario.stages + 2 if local else 2
+        radios = 2 * scenario.stages + 2 if local or scenario.external_air else 2
         needed = descriptors(radios + 2 * (scenario.channels - 1), radios * (local and bool(scenario.record)))
         faults.require_descriptors(needed, "a run as processes")
     run_folder.refuse_clashes(scenario, out)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from twinhop.model.schedule import DESTINATION, Schedule
 
+WORTH_A_WORD = 3  # seconds of waiting
 _GRACE = 3  # seconds beyond the timeout, so that a silent process is named for its silence
 
 
@@ -20,7 +21,7 @@ class Progress:
         self._last_move = max(self._last_move, when)
 
     def stalled_for(self, arrived: int, is_idle: bool, now: float) -> float:
-        """Since the last slot arrived."""
+        """Since the last slot arrived, or whatever else is counted."""
         if is_idle or arrived != self._arrived:
             self._arrived, self._arrived_at = arrived, now
         return now - self._arrived_at

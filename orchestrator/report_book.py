@@ -1,7 +1,6 @@
-"""Gathers the radios' reports of each slot, which come from every shard and from the destination."""
+"""Gathers the radios' reports of each slot, which come in parts: from each shard or radio that listened."""
 
 from collections import defaultdict
-from collections.abc import Collection
 
 from twinhop.engine.feedback import Feedback
 from twinhop.model.shards import REPLAY
@@ -9,7 +8,8 @@ from twinhop.net.channel_messages import Reports
 
 
 class ReportBook:
-    def __init__(self, feedback: Feedback, senders: Collection[str]) -> None:
+    def __init__(self, feedback: Feedback, senders: int) -> None:
+        """So many speak of each slot."""
         self._feedback, self._senders = feedback, senders
         self._parts = defaultdict[int, dict[str, Reports]](dict)
 
@@ -18,6 +18,6 @@ class ReportBook:
         before = self._feedback.reported
         if before < slot <= before + REPLAY:
             self._parts[slot].setdefault(sender, reports)
-        while len(self._parts[slot := self._feedback.reported + 1]) == len(self._senders):
+        while len(self._parts[slot := self._feedback.reported + 1]) == self._senders:
             self._feedback.hear({name: data for part in self._parts.pop(slot).values() for name, data in part.items()})
         return self._feedback.reported > before

@@ -48,9 +48,9 @@ class Roster:
     def __init__(
         self, serving: Mapping[str, str], session: str, timeout: float, now: float, earlier: Collection[str] = ()
     ) -> None:
-        """`serving` names each radio's shard of the channel."""
+        """`serving` names each radio's shard of the channel, if it has one."""
         self._serving, self._earlier = serving, earlier
-        self._seats = {name: _Seat(now) for name in [*serving.values(), *serving]}
+        self._seats = {name: _Seat(now) for name in [*filter(None, serving.values()), *serving]}
         self._session, self._timeout = session, timeout
         self.endpoints: dict[str, str] = {}
         """Of the shards. Each stays as it was first given, since a radio is told only once."""
@@ -118,9 +118,7 @@ class Roster:
         """Those who wait for an assignment and can have one: radios need their shard's address."""
         latest = [seat.latest for seat in self._seats.values() if seat.latest]
         waiting = [each for each in latest if not each.session and self._right_version(each)]
-        return [
-            each for each in waiting if each.name not in self._serving or self._serving[each.name] in self.endpoints
-        ]
+        return [each for each in waiting if not (shard := self._serving.get(each.name)) or shard in self.endpoints]
 
     def incarnations(self) -> tuple[str, ...]:
         return tuple(incarnation for seat in self._seats.values() for incarnation in seat.sequences)
@@ -134,7 +132,7 @@ class Roster:
         late = [name for name, seat in self._seats.items() if now - seat.alive_at >= self._timeout]
         if any(name not in self._serving for name in late):
             return [name for name in late if name not in self._serving or self._seats[name].latest is None]
-        return [name for name in late if self.silent_for(self._serving[name], now) < 2 * BEAT]
+        return [name for name in late if not (shard := self._serving[name]) or self.silent_for(shard, now) < 2 * BEAT]
 
     def missing(self, now: float, for_long: float) -> list[str]:
         """Who has said goodbye, or been silent so long. Again a quiet shard covers for its radios."""

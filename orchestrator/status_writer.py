@@ -58,7 +58,7 @@ class StatusWriter:
             if schedule.has_sibling(receiver):  # one entry stands for both directions
                 listed.append(schedule.ends(LinkKey.on_path(PATH_B, receiver, is_sibling=True)))
             for pair in listed:
-                snr = self._table.snr_from(*pair)
+                snr = None if self._scenario.external_air else self._table.snr_from(*pair)
                 gain_db = self._dispatcher.script.gain_db(*pair, slot)
                 sinrs = [measured[way] for way in (pair, pair[::-1]) if way in measured]
                 yield LinkStatus(

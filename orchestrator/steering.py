@@ -91,6 +91,8 @@ class Steering:
         return max(granted, request.slot)
 
     def _change(self, request: Request, now: float) -> int:
+        if self._scenario.external_air:
+            raise InputError("on external air the channel is yours, so change the links and the noise there")
         free = self._dispatcher.first_free_slot
         event = Event.of(read_change(request.event), free)
         check_live_event(event, events_of(self._scenario), self._scenario.schedule, link_table_of(self._scenario))

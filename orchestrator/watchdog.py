@@ -1,7 +1,7 @@
 """Naming the process that a run waits for, and ending the run if the wait is too long."""
 
 from orchestrator.liveness import Liveness
-from orchestrator.progress import Progress, holdup
+from orchestrator.progress import WORTH_A_WORD, Progress, holdup
 from orchestrator.roster import Roster
 from orchestrator.shard_book import ShardBook
 from twinhop.engine.dispatcher import Dispatcher
@@ -11,8 +11,6 @@ from twinhop.net import frames
 from twinhop.net.channel_messages import Status
 from twinhop.net.hub import Hub
 from twinhop.net.links import beat_for
-
-_WORTH_A_WORD = 3  # seconds of waiting
 
 
 class Watchdog:
@@ -78,14 +76,14 @@ class Watchdog:
         if has_begun:
             missing = self._missing(self._progress.stalled_for(arrived, is_idle, now), now)
         else:
-            missing = self._roster.unready() if now >= self._start_is_due + _WORTH_A_WORD else []
+            missing = self._roster.unready() if now >= self._start_is_due + WORTH_A_WORD else []
         self._liveness.note_wait([name for name in missing if name not in off], arrived + 1 if has_begun else None, now)
 
     def _holdup(self) -> tuple[str, int]:
         return holdup(self._schedule, self._book.awaited, self._dispatcher.granted, self._dispatcher.arrived)
 
     def _missing(self, stalled_for: float, now: float) -> list[str]:
-        if stalled_for < _WORTH_A_WORD:
+        if stalled_for < WORTH_A_WORD:
             return []
         if quiet := self._roster.missing(now, 2 * beat_for(self._timeout) + 1):
             return quiet

@@ -63,7 +63,7 @@ class SchemeContract:
         assert report.messages_wrong == 0
         assert report.loss_low <= self.scenario.target_loss
         assert max(report.tx_power.values()) <= 1.01
-        assert report.rate <= report.upper_rate
+        assert report.upper_rate and report.rate <= report.upper_rate
 
     def test_it_recovers_from_a_jam_at_every_radio(self) -> None:
         plan, stages = first_design(self.scenario), self.scenario.stages

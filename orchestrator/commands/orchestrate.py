@@ -4,7 +4,8 @@ import argparse
 import sys
 
 from orchestrator import options
-from orchestrator.coordinator import Coordinator
+from orchestrator.coordinator import members_in_words
+from orchestrator.coordinators import coordinator_for
 from orchestrator.prepared_run import PreparedRun, prepare_run
 from twinhop.errors import InputError
 from twinhop.host import interrupts
@@ -19,10 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 async def _coordinate(run: PreparedRun, network: access.Access) -> None:
-    coordinator = Coordinator(run, network)
-    radios = len(run.scenario.schedule.positions)
-    channels = f"{run.scenario.channels} channels" if run.scenario.channels > 1 else "the channel"
-    print(f"twinhop: waiting for {channels} and {radios} radios at {network.broker}", file=sys.stderr)
+    coordinator = coordinator_for(run, network)
+    print(f"twinhop: waiting for {members_in_words(run.scenario.shards)} at {network.broker}", file=sys.stderr)
     await coordinator.run()
 
 

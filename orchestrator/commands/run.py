@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from orchestrator import options
 from orchestrator.prepared_run import PreparedRun, prepare_run
 from orchestrator.watch.access_control import AccessControl
+from twinhop.engine.scenario import require_own_air
 from twinhop.engine.simulation import run_in_process
 from twinhop.errors import InputError
 from twinhop.host import interrupts
@@ -38,6 +39,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _bridges(texts: list[str], request: options.Request) -> dict[str, list[str]]:
     if texts and request.in_process:
         raise InputError("--bridge needs sockets, so it cannot go with --in-process")
+    if texts and request.scenario.external_air:
+        raise InputError("--bridge cannot go with air = external")
     arguments = {}
     for text in texts:
         name, _, ends = text.partition("=")
@@ -62,6 +65,9 @@ def execute(arguments: argparse.Namespace) -> None:
     page_port, request = options.watch_port(arguments, 0), options.request(arguments)
     if page_port is not None and request.in_process:
         raise InputError("--watch needs a broker, so it cannot go with --in-process")
+    if request.in_process:
+        require_own_air(request.scenario)
+    options.require_streams(request.scenario)
     bridges = _bridges(arguments.bridge or [], request)
     port = read_setting("--broker-port", values.whole(0, 65535), arguments.broker_port)
     run_id = arguments.run_id and read_run_id(arguments.run_id)

@@ -9,7 +9,7 @@ import sys
 from orchestrator import options
 from orchestrator.coordinator import Coordinator
 from orchestrator.local import run_locally
-from orchestrator.prepared_run import prepare_run
+from orchestrator.prepared_run import PreparedRun, prepare_run
 from orchestrator.tunnel.device import PRIVILEGE, Device, open_device
 from orchestrator.tunnel.packets import PacketTraffic
 from twinhop.engine.simulation import first_design
@@ -19,6 +19,7 @@ from twinhop.settings import values
 from twinhop.settings.values import read_setting
 
 _ENDS = {"source": "10.77.0.1", "destination": "10.77.0.2"}
+_ASSUMED_RATE = 4  # bits per sample, on external air, which cannot be sounded beforehand
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -79,6 +80,13 @@ async def _forward(
         print(f"twinhop: {counts} at the queue", file=sys.stderr)
 
 
+def _payload_bytes(run: PreparedRun) -> int:
+    """Of a usual message, for the size of the queue."""
+    if run.scenario.external_air:
+        return round(_ASSUMED_RATE * run.plan.slot_samples / 8)
+    return (first_design(run.scenario) if run.plan.is_sounding else run.plan).payload_bytes
+
+
 def execute(arguments: argparse.Namespace) -> None:
     request, traffic = options.request(arguments), PacketTraffic()
     (near, near_address), (far, far_address) = (_end(arguments, end) for end in _ENDS)
@@ -86,6 +94,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError("the two ends need different namespaces and different addresses")
     if request.scenario.send or request.in_process:
         raise InputError("a tunnel carries packets between processes, so send and in_process do not apply")
+    options.require_streams(request.scenario)
     queue = read_setting("--queue", values.whole(1, 1024), arguments.queue)
     duration = arguments.duration and read_setting("--duration", values.real(0.1, 1e9, "s"), arguments.duration)
     with (
@@ -93,9 +102,7 @@ def execute(arguments: argparse.Namespace) -> None:
         open_device(far, far_address, near_address) as destination,
         prepare_run(request, traffic=lambda _: traffic) as run,
     ):
-        traffic.connect(
-            (first_design(run.scenario) if run.plan.is_sounding else run.plan).payload_bytes, queue, destination.write
-        )
+        traffic.connect(_payload_bytes(run), queue, destination.write)
         print(f"twinhop: try `ip netns exec {near} ping {far_address}`", file=sys.stderr)
         interrupts.run_until_signal(
             run_locally(run, lambda coordinator: _forward(coordinator, traffic, (source, destination), duration))

@@ -7,7 +7,7 @@ from cancelling import Cancelling
 from msgspec import structs
 from support import twinhop
 
-from nodes.job_loop import _vetted
+from nodes.vetting import vetted
 from twinhop import InputError, RunError, Scenario, Stage, simulate
 from twinhop.engine.configuration import make_plan
 from twinhop.radio.scheme_runner import SchemeRunner
@@ -65,9 +65,9 @@ def test_what_is_no_word_ends_the_run_and_names_the_radio(monkeypatch, step):
 
 def test_a_radio_loads_only_the_stages_that_it_was_allowed():
     plan = make_plan(chain(Cancelling, gamma=20))
-    assert _vetted(plan, "source", ["cancelling:Cancelling"]) is plan
+    assert vetted(plan, "source", ["cancelling:Cancelling"]) is plan
     with pytest.raises(RunError, match="--allow-scheme cancelling:Cancelling"):
-        _vetted(plan, "source", [])
+        vetted(plan, "source", [])
     with pytest.raises(RunError, match="its relays do not list"):
         SchemeRunner(structs.replace(plan, relays=("cof",)), "source")
 

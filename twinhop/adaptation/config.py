@@ -32,7 +32,9 @@ class PlannerConfig(NamedTuple):
     dither_seed: str
     radios: RadioSetup | None = None
     on_paper: Chain | None = None
-    """A site's mean gains, for the theory in the report alone. `chain` then tells nothing but the stages."""
+    """The mean gains, for the theory in the report alone; None on external air."""
+    is_described: bool = True
+    """Not on a site or on external air, where `chain` tells nothing but the stages."""
     parameters: Parameters = Parameters()
 
     @property
@@ -50,7 +52,8 @@ class PlannerConfig(NamedTuple):
 
     def theory_rate(self, scheme: str) -> float | None:
         """On ideal air, by the paper."""
-        chain = self.on_paper or self.chain
+        if not (chain := self.on_paper):
+            return None
         if scheme == schemes.HALF_DUPLEX:
             return half_duplex_rate(chain, self.schedule.period)
         return theory.rate(scheme, chain) if scheme in schemes.BUILT_IN else None

@@ -27,12 +27,12 @@ class Experience(NamedTuple):
 
 
 def _ratio_choices(precoding: PrecoderDesign) -> Iterator[list[complex]]:
-    """Those that the user described, and for a built-in scheme or a site the links' own."""
+    """Those that the user described, and for a built-in scheme, a site or external air the links' own."""
     config = precoding.model.config
     described = [gamma / gain for gain, gamma in zip(config.chain.gains, config.chain.gammas, strict=False)]
-    if not config.on_paper:
+    if config.is_described:
         yield described
-    if config.first_scheme in schemes.BUILT_IN or config.on_paper:
+    if config.first_scheme in schemes.BUILT_IN or not config.is_described:
         yield [
             each and cmath.rect(precoding.natural_ratio(k), cmath.phase(each)) for k, each in enumerate(described, 1)
         ]

@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 from twinhop.kernels import randomness
 from twinhop.kernels.blocks import turned
 from twinhop.model.samples import Block
-from twinhop.model.tuning import Trim
+from twinhop.model.tuning import TRIMS_KEPT, Trim
 from twinhop.settings.real_air import RealAir
 
 _KNOT = 64  # samples between the walk's draws; the phase is a straight line between them
 _CHUNK = 1024  # slots whose steps are drawn together
-_TRIMS_KEPT = 6  # more than a replay goes back
 
 
 class _Course(NamedTuple):
@@ -50,7 +49,7 @@ class Crystal:
         """The samples by which this radio starts a slot before its true time, and ends it."""
 
     def trim(self, first_slot: int, trim: Trim) -> None:
-        self._trims = dict(sorted((self._trims | {first_slot: trim}).items())[-_TRIMS_KEPT:])
+        self._trims = dict(sorted((self._trims | {first_slot: trim}).items())[-TRIMS_KEPT:])
         self._at_ends.cache_clear()
         self.early.cache_clear()
 

@@ -52,20 +52,24 @@ def _check_doppler(air: RealAir, fades: bool) -> None:
         )
 
 
-def check_real_air(air: RealAir, block: int) -> None:
+def check_slot(block: int, gap_samples: int, turnaround_us: float) -> None:
     if block < frame.SHORTEST_BLOCK:
         raise InputError(
             f"block = {block} is too short for the modem: its prefix and pilots need {frame.SHORTEST_BLOCK} or more"
         )
-    if (slot_samples := frame.slot_samples(block, air.gap_samples)) > _MOST_SLOT_SAMPLES:
+    if (slot_samples := frame.slot_samples(block, gap_samples)) > _MOST_SLOT_SAMPLES:
         raise InputError(
-            f"turnaround_us = {air.turnaround_us:g} makes a slot of {slot_samples} samples at this sample rate; "
+            f"turnaround_us = {turnaround_us:g} makes a slot of {slot_samples} samples at this sample rate; "
             f"at most {_MOST_SLOT_SAMPLES} are possible"
         )
+
+
+def check_real_air(air: RealAir, block: int) -> None:
+    check_slot(block, air.gap_samples, air.turnaround_us)
     if profile := PROFILES.get(air.multipath):
         check_delay(air, air.delay_spread_ns * max(profile.delays, default=0), f"the last path of {air.multipath}")
         _check_doppler(air, bool(profile.delays))
-    if air.doppler_hz > (most := _MOST_TURNS_A_SLOT * air.sample_rate_hz / slot_samples):
+    if air.doppler_hz > (most := _MOST_TURNS_A_SLOT * air.sample_rate_hz / frame.slot_samples(block, air.gap_samples)):
         raise InputError(
             f"doppler_hz = {air.doppler_hz:g} is too fast to emulate; {most:.3g} is the most at this block"
         )

@@ -14,7 +14,7 @@ from twinhop.kernels import randomness
 from twinhop.kernels.blocks import PowerMeter, mix
 from twinhop.model.events import Script
 from twinhop.model.link_table import Link
-from twinhop.model.samples import Block
+from twinhop.model.samples import Block, require_allowed_power
 from twinhop.model.schedule import Schedule
 
 JAM_OVER_SIGNAL = 100
@@ -83,11 +83,7 @@ class Medium:
             return None
         if block.size != size:
             raise RunError(f"{name} sent a block of {block.size} samples in slot {slot}, not {size}")
-        relative_power = self._relative_power(block)
-        if not math.isfinite(relative_power) and not np.isfinite(block).all():
-            raise RunError(f"{name} sent samples that are not finite in slot {slot}")
-        if not relative_power <= 1.1 + 8 / math.sqrt(size):  # a Gaussian block's power has deviation 1 / sqrt(size)
-            raise RunError(f"{name} transmitted over power in slot {slot}: {relative_power:.3g} times the limit")
+        require_allowed_power(name, slot, block, relative_power := self._relative_power(block))
         return relative_power
 
     def _relative_power(self, block: Block) -> float:

@@ -7,15 +7,17 @@ from twinhop.adaptation.config import PlannerConfig, RadioSetup
 from twinhop.adaptation.first_plan import first_plan
 from twinhop.air.conditions import Conditions
 from twinhop.air.limits import measured_responses
-from twinhop.engine.scenario import Scenario, events_of
+from twinhop.engine.scenario import Scenario, events_of, require_own_air
 from twinhop.errors import InputError
 from twinhop.kernels import randomness
+from twinhop.model.front_end import FrontEndSetup
 from twinhop.model.plan import CHECK_BYTES, MOST_RATE, Goal, Plan
 from twinhop.settings.links import make_chain
 from twinhop.settings.real_air import delays_of
 
 
 def conditions_of(scenario: Scenario) -> Conditions:
+    require_own_air(scenario)
     found: dict[str, Any] = {
         "responses": measured_responses(scenario.real_air).found if scenario.real_air else (),
         "events": events_of(scenario),
@@ -25,10 +27,16 @@ def conditions_of(scenario: Scenario) -> Conditions:
     return Conditions(**alike, **found)
 
 
+def front_end_of(scenario: Scenario) -> FrontEndSetup:
+    air = scenario.external_air
+    assert air
+    return FrontEndSetup(air.oversample, air.backoff_db, air.carrier_hz / air.sample_rate_hz, air.gap_samples)
+
+
 def planner_config(scenario: Scenario) -> PlannerConfig:
-    """On a site, the planner is told nothing of the links."""
+    """On a site or on external air, the planner is told nothing of the links."""
     forced = None if scenario.rate is None else round(scenario.rate * scenario.slot_samples / 8) + CHECK_BYTES
-    air, schedule = scenario.real_air, scenario.schedule
+    air, schedule = scenario.real_air or scenario.external_air, scenario.schedule
     return PlannerConfig(
         scheme=scenario.scheme if schedule.has_siblings else schemes.HALF_DUPLEX,
         chain=make_chain(scenario.snr_db, scenario.stages, None, None, None) if scenario.on_site else scenario.chain,
@@ -40,7 +48,8 @@ def planner_config(scenario: Scenario) -> PlannerConfig:
         radios=RadioSetup(scenario.slot_samples, air.carrier_hz, air.sample_rate_hz, *delays_of(vars(scenario)))
         if air
         else None,
-        on_paper=scenario.chain if scenario.on_site else None,
+        on_paper=None if scenario.external_air else scenario.chain,
+        is_described=not (scenario.on_site or scenario.external_air),
     )
 
 

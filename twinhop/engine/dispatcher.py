@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
@@ -51,6 +51,15 @@ def _running(decision: Decision, before: Running) -> Running:
         return Running(scheme, relays, plan, rates_of(decision).half_duplex)
     relays = plan.relays if choice.mode.fixed_gains else choice.mode.kinds
     return Running(choice.mode.scheme, relays, plan, rates_of(decision).half_duplex)
+
+
+def _links_of(scenario: Scenario) -> dict[str, Any]:
+    """The report's fields that rest on the true links, which on external air nobody here knows."""
+    if scenario.external_air:
+        return {"snr_db": None, "gamma": None, "gammas": [], "gains": [], "upper_rate": None}
+    chain = scenario.chain
+    gains = {"gammas": values.written(chain.gammas), "gains": values.written(chain.gains)}
+    return {"snr_db": scenario.snr_db, "gamma": scenario.gamma, "upper_rate": successive_bound(chain), **gains}
 
 
 class Dispatcher:
@@ -268,17 +277,13 @@ class Dispatcher:
             version=VERSION,
             scheme=scheme,
             stages=scenario.stages,
-            snr_db=scenario.snr_db,
-            gamma=scenario.gamma,
-            gammas=values.written(scenario.chain.gammas),
-            gains=values.written(scenario.chain.gains),
+            **_links_of(scenario),
             block=scenario.block,
             effort=scenario.effort,
             seed=scenario.seed,
             rate=rates.rate,
             theory_rate=design.theory_rate,
             limit_rate=rates.limit,
-            upper_rate=successive_bound(scenario.chain),
             slots=self.arrived,
             goodput=goodput,
             messages_sent=self.messages,

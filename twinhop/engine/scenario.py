@@ -7,7 +7,7 @@ from typing import Any
 
 from twinhop import schemes
 from twinhop.air.chain_links import chain_links
-from twinhop.air.limits import check_real_air
+from twinhop.air.limits import check_real_air, check_slot
 from twinhop.air.link_budget import LinkBudget
 from twinhop.air.path_loss import LIGHT_M_PER_S
 from twinhop.engine.event_checks import check_events, relays_in_words
@@ -20,9 +20,11 @@ from twinhop.model.events import Event
 from twinhop.model.link_table import LinkTable
 from twinhop.model.schedule import SOURCE, Schedule, pairs
 from twinhop.model.shards import Shards
-from twinhop.settings import link_budget, scenario_file, site, values
+from twinhop.net.stream_endpoints import endpoints_of
+from twinhop.settings import external_air, link_budget, scenario_file, site, values
 from twinhop.settings import real_air as air_settings
 from twinhop.settings import route as routes
+from twinhop.settings.external_air import EXTERNAL, ExternalAir
 from twinhop.settings.keys import DEFAULT_MESSAGES, MOST_STAGES, SETTINGS, Keys, is_given, read_settings
 from twinhop.settings.links import count_stages, implied_stages, make_chain
 from twinhop.settings.overrides import derived_keys, only_real, overridden
@@ -46,7 +48,9 @@ class Scenario(Keys):
             value = getattr(self, key) if key in given else field.default
             self._set(key, None if value is None else read_setting(key, field.metadata["read"], value))
         with noting(unit_warnings(vars(self)).values()):
-            if site.is_given(vars(self)):
+            if self.air == EXTERNAL:
+                self._refuse_own_air(given)
+            elif site.is_given(vars(self)):
                 self._resolve_site(given)
             else:
                 site.refuse_strays(given)
@@ -74,6 +78,11 @@ class Scenario(Keys):
 
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)
+
+    def _refuse_own_air(self, given: set[str]) -> None:
+        for key in (key for key in external_air.OWN_AIR if key in given):
+            if not is_given(default := SETTINGS[key].default) or getattr(self, key) != default:
+                raise InputError(f"{key} belongs to Twinhop's own air: with air = external, your channel decides that")
 
     def _resolve_site(self, given: set[str]) -> None:
         for key, default in site.defaults(vars(self)).items():
@@ -132,8 +141,8 @@ class Scenario(Keys):
         if self.relays is not None and self.scheme != schemes.MIXED:
             raise InputError(f"relays goes with the scheme mixed, not with {self.scheme}")
         self._set("stages", count_stages(self.stages, self.gains, self.gammas, MOST_STAGES, self.relays))
-        if self.air == "real" and self.stages > MOST_STAGES_ON_REAL_AIR:
-            raise InputError(f"stages = {self.stages}: real air takes at most {MOST_STAGES_ON_REAL_AIR}")
+        if self.air != "ideal" and self.stages > MOST_STAGES_ON_REAL_AIR:
+            raise InputError(f"stages = {self.stages}: {self.air} air takes at most {MOST_STAGES_ON_REAL_AIR}")
         if self.channels > max(1, self.stages):
             raise InputError(f"channels = {self.channels}: each needs a stage, and this chain has {self.stages}")
 
@@ -145,7 +154,21 @@ class Scenario(Keys):
         elif self.messages is not None or self.errors is not None:
             raise InputError("messages and errors count random messages, so they cannot go with send")
 
+    def _resolve_external_air(self) -> None:
+        for key, default in external_air.DEFAULTS.items():
+            self._set(key, default if getattr(self, key) is None else getattr(self, key))
+        air_settings.delays_of(vars(self))
+        assert self.external_air
+        check_slot(self.block, self.external_air.gap_samples, self.external_air.turnaround_us)
+        if self.streams:
+            endpoints_of(self.streams, self.schedule)
+
     def _resolve_air(self) -> None:
+        if self.air == EXTERNAL:
+            self._resolve_external_air()
+            return
+        if given := [key for key in external_air.ONLY_EXTERNAL if getattr(self, key) is not None]:
+            raise InputError(f"{given[0]} belongs to external air: set air = external too, or leave it out")
         if self.air == "ideal":
             if given := [key for key in only_real(vars(self)) if getattr(self, key) is not None]:
                 raise InputError(f"{given[0]} belongs to real air: set air = real too, or leave it out")
@@ -166,8 +189,13 @@ class Scenario(Keys):
         return RealAir(**{key: getattr(self, key) for key in air_settings.DEFAULTS}) if self.air == "real" else None
 
     @property
+    def external_air(self) -> ExternalAir | None:
+        return ExternalAir(*(getattr(self, key) for key in external_air.DEFAULTS)) if self.air == EXTERNAL else None
+
+    @property
     def slot_samples(self) -> int:
-        return frame.slot_samples(self.block, air.gap_samples) if (air := self.real_air) else self.block
+        air = self.real_air or self.external_air
+        return frame.slot_samples(self.block, air.gap_samples) if air else self.block
 
     @property
     def chain(self) -> Chain:
@@ -183,7 +211,7 @@ class Scenario(Keys):
 
     @property
     def shards(self) -> Shards:
-        return Shards(self.schedule, self.channels)
+        return Shards(self.schedule, 0 if self.air == EXTERNAL else self.channels)
 
     @property
     def jams(self) -> frozenset[tuple[str, int]]:
@@ -226,3 +254,11 @@ def require_scenario(given: object) -> Scenario:
             f"expected a Scenario, not {type(given).__name__}: use Scenario(**settings) or Scenario.load(path)"
         )
     return given
+
+
+def require_own_air(scenario: Scenario) -> None:
+    if scenario.external_air:
+        raise InputError(
+            "air = external needs the radios as processes beside your channel: use twinhop run without --in-process, "
+            "twinhop orchestrate, twinhop.run or twinhop.start"
+        )

@@ -20,7 +20,9 @@ class Kind(NamedTuple):
     start: bytes  # how the file begins
 
 
-_SAVED = rb"format = \d+\n(?=(?s:.*)\nback_leakage = )(\w+ = [^\n]*\n|    [^\n]*[,\[]\n|\]\n|\n\[\[events\]\]\n)*\Z"
+_ALL_DEFAULTS = rb"(?=(?s:.*)\n(back_leakage|target_loss = .*\nmargin_db = (?s:.*)\nbackoff_db) = )"
+"""Users hardly write these. A saved scenario has the first on our own air, and the others on external air."""
+_SAVED = rb"format = \d+\n" + _ALL_DEFAULTS + rb"(\w+ = [^\n]*\n|    [^\n]*[,\[]\n|\]\n|\n\[\[events\]\]\n)*\Z"
 SCENARIO = Kind(r"scenario\.toml", _SAVED)
 PAGE = Kind(r"report\.html", rb"(?s:.{,400})<title>Twinhop: ")
 REPORTS = (

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from twinhop.errors import RunError
+
 Block = NDArray[np.complex64]
 
 
@@ -39,3 +41,11 @@ def limited(block: Block, limit: float) -> Block:
     """An amplifier's limiter: `block`, scaled down to the limit if it is above by more than chance allows."""
     excess = power(block) / limit
     return block * np.float32(excess**-0.5) if excess > chance_excess(block) else block
+
+
+def require_allowed_power(name: str, slot: int, block: Block, relative_power: float) -> None:
+    """Of a block that a radio sends. Raises RunError."""
+    if not math.isfinite(relative_power) and not np.isfinite(block).all():
+        raise RunError(f"{name} sent samples that are not finite in slot {slot}")
+    if not relative_power <= 1.1 + 8 / math.sqrt(block.size):  # a Gaussian block's power has deviation 1 / sqrt(size)
+        raise RunError(f"{name} transmitted over power in slot {slot}: {relative_power:.3g} times the limit")

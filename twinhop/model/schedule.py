@@ -190,6 +190,11 @@ class Schedule(Struct, frozen=True, dict=True):
         """The slots from one in which a radio is its position's listener to the next."""
         return len(set(self.radios[position]))
 
+    def next_job(self, name: str, slot: int) -> int:
+        """The first slot after this one in which the radio is its position's listener, or as the source sends."""
+        position = self.positions[name]
+        return next(each for each in range(slot + 1, slot + 1 + len(PATHS)) if self.listener(position, each) == name)
+
     def parity(self, receiver: int, slot: int) -> int:
         """Of the `LinkKey`s that the receiver hears in this slot."""
         path = (self.origin_heard(receiver, slot) - 1) % len(self.paths)

@@ -26,7 +26,7 @@ def process_name(typed: str) -> str:
 
 @dataclass(frozen=True)
 class Shards:
-    """The first shard also serves the source, and the last the destination.
+    """The first shard also serves the source, and the last the destination. External air has none.
 
     >>> from twinhop.model.schedule import pairs
     >>> Shards(pairs(5), count=2).positions
@@ -44,9 +44,9 @@ class Shards:
 
     @cached_property
     def serving(self) -> dict[str, str]:
-        """Each radio's shard."""
+        """Each radio's shard, if there are any."""
         shard_at = {position: name for name, run in self.positions.items() for position in run}
-        return {radio: shard_at[position] for radio, position in self.schedule.positions.items()}
+        return {radio: shard_at.get(position, "") for radio, position in self.schedule.positions.items()}
 
     def radios(self, shard: str) -> list[str]:
         return [radio for radio, name in self.serving.items() if name == shard]

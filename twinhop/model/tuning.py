@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+TRIMS_KEPT = 6  # more than a replay goes back, or than can come ahead of a radio's slot
 SLEW_SLOTS = 48
 """A new trim takes hold evenly over so many slots. A step would disturb the phase locks."""
 

@@ -37,6 +37,9 @@ class Kind(IntEnum):
     TUNING = 14  # on real air, orchestrator to channel: the radios' trims from this slot on
     HEARD_AFRESH = 15  # as HEARD, to a radio that has been off or restarts, and so must forget all but the plans
     REPORTS = 16  # on real air, channel to orchestrator: what its relays have said of this slot
+    LISTEN = 17  # on external air, orchestrator to radio: take this slot from your stream
+    SENT = 18  # and a sender's answer to that or to SEND: its power over the limit, or no body for silence
+    STREAMS = 19  # on external air, radio to orchestrator: how its streams stand
 
 
 SIGNS_OF_LIFE = frozenset((Kind.HELLO, Kind.ALIVE))

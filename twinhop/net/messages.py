@@ -6,7 +6,9 @@ from typing import Annotated, Literal, TypeVar
 from msgspec import Meta, Struct
 
 from twinhop.host import typed_json
+from twinhop.model.front_end import FrontEndSetup
 from twinhop.model.plan import Plan
+from twinhop.net.stream_endpoints import Endpoints
 
 ORCHESTRATOR = "orchestrator"
 BEAT = 0.25
@@ -46,6 +48,8 @@ class Assignment(Struct, frozen=True):
     rejoining: bool = False
     quiet_for: float = 0  # seconds for which a process that has work may leave out its presence
     first_job: int = 0  # for a destination that rejoins: earlier jobs have been answered
+    front_end: FrontEndSetup | None = None  # on external air
+    streams: Endpoints | None = None  # unless the radio is given its own
 
 
 class Stop(Struct, frozen=True):

@@ -56,7 +56,8 @@ def _without_margin(report: ReportFields, receiver: int) -> str:
 
 
 def _hop(report: ReportFields, receiver: int, snr: float) -> Hop:
-    x, level = _EDGE + _STEP * receiver - _STEP // 2, f"SNR {10 * math.log10(snr):.1f} dB"
+    x = _EDGE + _STEP * receiver - _STEP // 2
+    level = "" if report.snr_db is None else f"SNR {10 * math.log10(snr):.1f} dB"
     if not (figures := report.hops and report.hops[receiver - 1]):
         return Hop(x, level, _without_margin(report, receiver), "")
     state = "failing" if figures["margin_db"] <= 0 else "weakest" * (receiver == report.weakest_hop)
@@ -77,7 +78,8 @@ def chain_picture(report: ReportFields, scenario: Scenario) -> ChainPicture:
         for position in range(report.stages + 1)
         for slot in (1, 2)
     ]
-    stages = [Stage(_EDGE + _STEP * k, _kind(report, k), _amplitude(gamma)) for k, gamma in enumerate(chain.gammas, 1)]
+    gammas = ["" if scenario.external_air else _amplitude(gamma) for gamma in chain.gammas]
+    stages = [Stage(_EDGE + _STEP * k, _kind(report, k), gamma) for k, gamma in enumerate(gammas, 1)]
     hops = [_hop(report, receiver, snr) for receiver, snr in enumerate(chain.hop_snrs(), 1)]
     places, width = radios_of(scenario.route) if scenario.route else {}, 2 * _EDGE + _STEP * (report.stages + 1)
     return ChainPicture(width, radios, links, stages, hops, places, schedule.has_siblings)

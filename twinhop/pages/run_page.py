@@ -30,7 +30,7 @@ def _cell(scenario: Scenario, script: Script, sent: Container[int], name: str, s
 
 def render(report: Report, scenario: Scenario, dispatcher: Dispatcher) -> str:
     plan = dispatcher.first_carrying
-    schedule, air, script = scenario.schedule, scenario.real_air, Script(events_of(scenario))
+    schedule, air, script = scenario.schedule, scenario.real_air or scenario.external_air, Script(events_of(scenario))
     slots = range(plan.first_origin, report.slots + 1)[:_SLOTS_SHOWN]
     sent = dispatcher.first_codewords
     span = max(1, math.ceil(report.slots / _BARS))

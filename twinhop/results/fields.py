@@ -14,7 +14,7 @@ class ReportFields(msgspec.Struct, frozen=True, kw_only=True):
     version: str
     scheme: str
     stages: int
-    snr_db: float
+    snr_db: float | None
     gamma: float | None
     gammas: list[float | str]
     gains: list[float | str]
@@ -24,7 +24,7 @@ class ReportFields(msgspec.Struct, frozen=True, kw_only=True):
     rate: float
     theory_rate: float | None
     limit_rate: float | None
-    upper_rate: float
+    upper_rate: float | None
     slots: int
     goodput: float
     messages_sent: int

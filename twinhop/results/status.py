@@ -65,7 +65,7 @@ def as_text(status: ChainStatus) -> str:
         ("messages", f"{status['messages_sent']} sent, {status['messages_lost']} lost"),
         ("margin of each hop", ", ".join(_figure(margin, 2, " dB") for margin in status["margins_db"])),
         *((radio["name"], radio["role"]) for radio in status["radios"] if radio["role"] in ("off", "absent")),
-        *((link["link"], _link(link)) for link in status["links"] if status["air"] == "real" or link["gain_db"]),
+        *((link["link"], _link(link)) for link in status["links"] if status["air"] != "ideal" or link["gain_db"]),
         *((f"from slot {event['slot']}", Event(**event).in_words()) for event in status["events"][-5:]),
     ]
     width = max(len(label) for label, _ in rows)

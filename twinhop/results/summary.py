@@ -30,13 +30,18 @@ def _slots_by_scheme(report: ReportFields) -> Counter[str]:
     return slots
 
 
-def title(report: ReportFields) -> str:
+def _air_in_words(report: ReportFields) -> str:
+    if report.snr_db is None:
+        return "of external air"
     gamma = f"γ = {report.gamma:g}" if report.gamma is not None else "γ by stage"
-    stages = f"{report.stages} stage{'s' * (report.stages != 1)}"
-    stages += " of real air" * _is_real_air(report)
     links = f"from {report.route[0]} to {report.route[-1]}" if report.route else f"at {report.snr_db:g} dB, {gamma}"
+    return f"of real air {links}" if _is_real_air(report) else links
+
+
+def title(report: ReportFields) -> str:
+    stages = f"{report.stages} stage{'s' * (report.stages != 1)}"
     schemes = " and ".join(scheme for scheme in _slots_by_scheme(report) if scheme != SOUNDING) or report.scheme
-    return f"{schemes} over {stages} {links}, block {report.block}, seed {report.seed}"
+    return f"{schemes} over {stages} {_air_in_words(report)}, block {report.block}, seed {report.seed}"
 
 
 def route_in_words(route: Sequence[str | Sequence[str]]) -> str:
@@ -103,6 +108,8 @@ def _planned(report: ReportFields) -> Rate:
 
 def _other_theory(report: ReportFields) -> str:
     """The theory shown is that of the design that ran. Where `twinhop rates` lists another, say so."""
+    if report.snr_db is None:
+        return "theory for the measured links"
     if report.theory_rate is None or abs((report.limit_rate or 0) - report.theory_rate) <= 5e-4:
         return "theory"
     if _is_real_air(report):
@@ -116,6 +123,8 @@ def rates(report: ReportFields) -> list[Rate]:
     rows = [_delivered(report), *_half_duplex(report), _planned(report)]
     if report.limit_rate is not None:
         rows.append(Rate("with ideal codes", report.limit_rate, _other_theory(report)))
+    if report.upper_rate is None:
+        return rows
     bound = "theory for flat links of the mean gain" if _is_real_air(report) else "theory"
     bound += ", without far senders" * bool(report.route)
     return [*rows, Rate("upper bound", report.upper_rate, bound)]

@@ -8,10 +8,11 @@ from typing import Any
 
 from twinhop import schemes
 from twinhop.model.chain import MOST_SNR_DB
+from twinhop.model.front_end import BACKOFF_DB, MOST_BACKOFF_DB, MOST_OVERSAMPLE, OVERSAMPLE
 from twinhop.model.plan import MOST_RATE
 from twinhop.model.schedule import MOST_REUSE
 from twinhop.schemes.stages import STAGES
-from twinhop.settings import migrations, names, scenario_file, site, values
+from twinhop.settings import external_air, migrations, names, scenario_file, site, values
 from twinhop.settings import real_air as air_settings
 from twinhop.settings import route as routes
 from twinhop.settings.events import EXAMPLE, read_events
@@ -179,12 +180,27 @@ class Keys:
     back_leakage: float = _setting(0.0, values.real(0, 1), "A", "amplitude of interference from the next stage")
     air: str = _setting(
         _UnsetText("ideal"),
-        values.choice("ideal", "real"),
-        "ideal|real",
-        "the channel model: real adds multipath, oscillators and a modem",
+        values.choice("ideal", "real", external_air.EXTERNAL),
+        "ideal|real|external",
+        "the channel model: real adds multipath, oscillators and a modem, and external is a channel of yours",
+    )
+    streams: str | None = _setting(
+        None, external_air.read_endpoint, "URL", "on external air: the radios' sockets, ipc://FOLDER or tcp://HOST:PORT"
+    )
+    oversample: int | None = _setting(
+        None,
+        values.whole(1, MOST_OVERSAMPLE),
+        "N",
+        f"on external air: a stream's samples for each of the modem's (default {OVERSAMPLE})",
+    )
+    backoff_db: float | None = _setting(
+        None,
+        values.real(0, MOST_BACKOFF_DB, "dB"),
+        "X",
+        f"on external air: the mean power below full scale (default {BACKOFF_DB:g})",
     )
     carrier_hz: float | None = _setting(
-        None, values.frequency(1e3, 1e12), "F", "on real air or with distances: the carrier (default 3.5e9)"
+        None, values.frequency(1e3, 1e12), "F", "off ideal air, or with distances: the carrier (default 3.5e9)"
     )
     multipath: str | None = _real_air(
         "multipath", air_settings.read_multipath, "NAME", "none, tdl-a to tdl-e, or a file of impulse responses"
@@ -229,7 +245,7 @@ class Keys:
         f"on real air: the same for a new mode or precoder (default {air_settings.PLAN_DELAY})",
     )
     sample_rate_hz: float | None = _setting(
-        None, values.frequency(1, 1e12), "F", "samples per second (on real air or with distances, default 30.72e6)"
+        None, values.frequency(1, 1e12), "F", "samples per second (off ideal air, or with distances: default 30.72e6)"
     )
     timeout: float = _setting(30.0, values.real(1, 86400, "s"), "S", "seconds of silence before a process is lost")
     absent_after: float | None = _setting(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from twinhop import schemes
-from twinhop.settings import link_budget, site
+from twinhop.settings import external_air, link_budget, site
 from twinhop.settings.links import implied_stages
 from twinhop.settings.real_air import ONLY_REAL
 
@@ -23,7 +23,9 @@ _RULES_OUT = {
 
 
 def derived_keys(settings: dict[str, Any]) -> list[str]:
-    """Those whose values follow from others."""
+    """Those whose values follow from others, or mean nothing."""
+    if external_air.is_given(settings):
+        return external_air.OWN_AIR
     links = site.DERIVED if site.is_given(settings) else link_budget.derived_keys(settings)
     return [*links, *["doppler_hz"] * (settings.get("speed_kmh") is not None)]
 
@@ -41,6 +43,10 @@ def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
         dropped.add("relays")
     if str(changes.get("air")).strip().lower() == "ideal":
         dropped.update(only_real(settings | changes))
+    if external_air.is_given(changes):
+        dropped.update(external_air.OWN_AIR)
+    elif changes.get("air"):
+        dropped.update(external_air.ONLY_EXTERNAL)
     result = {key: value for key, value in settings.items() if key not in dropped} | changes
     if (
         "stages" not in result

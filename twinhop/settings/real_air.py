@@ -12,6 +12,10 @@ from twinhop.settings import response_arrays, values
 PROFILE_NAMES = ("none", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
 
 
+def gap_samples(turnaround_us: float, sample_rate_hz: float) -> int:
+    return math.ceil(turnaround_us * sample_rate_hz / 1e6 - 1e-9)
+
+
 class RealAir(Struct, frozen=True):
     carrier_hz: float = 3.5e9
     sample_rate_hz: float = 30.72e6
@@ -29,7 +33,7 @@ class RealAir(Struct, frozen=True):
 
     @property
     def gap_samples(self) -> int:
-        return math.ceil(self.turnaround_us * self.sample_rate_hz / 1e6 - 1e-9)
+        return gap_samples(self.turnaround_us, self.sample_rate_hz)
 
 
 DEFAULTS = {name: getattr(RealAir(), name) for name in RealAir.__struct_fields__}

@@ -4,17 +4,20 @@ import difflib
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import tomli_w
 
 from twinhop.errors import InputError
 from twinhop.host.text import read_text
-from twinhop.settings import real_air, values
+from twinhop.settings import external_air, real_air, values
 from twinhop.settings.values import read_setting
 
 FORMAT = 1
+_MOST_HINT = 600  # characters
 SWEEP = "sweep"
 """The section of lists that `twinhop sweep` reads and other commands pass over."""
 
@@ -53,7 +56,11 @@ def plain_key(key: str) -> str:
 
 def unknown_key(key: str, known: Collection[str]) -> InputError:
     close = difflib.get_close_matches(key := key[:80], known, 1)
-    hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+    hint = (
+        f"did you mean {close[0]!r}?"
+        if close
+        else f"the keys are {shorten(', '.join(known), _MOST_HINT, placeholder=' and more')}"
+    )
     return InputError(f"unknown key {key!r}; {hint}")
 
 
@@ -91,6 +98,8 @@ def _clean(key: str, value: Any, folder: Path, readers: Readers) -> Any:
         return axes
     if key not in readers:
         raise unknown_key(key, readers)
+    if readers[key] is external_air.read_endpoint:
+        return read_setting(key, partial(external_air.read_endpoint, folder=folder), value)
     is_path = readers[key] is values.path or (readers[key] is real_air.read_multipath and real_air.is_file(value))
     if is_path and isinstance(value, str) and value and not value.startswith("~"):
         value = folder / value

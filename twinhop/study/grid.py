@@ -13,6 +13,7 @@ from twinhop.errors import InputError
 from twinhop.kernels import randomness
 from twinhop.schemes.stages import stage_of
 from twinhop.settings import values
+from twinhop.settings.external_air import EXTERNAL, ONLY_EXTERNAL
 from twinhop.settings.keys import MOST_GAMMA, SETTINGS
 from twinhop.settings.overrides import overridden
 from twinhop.settings.ranges import MOST_POINTS, read_values
@@ -23,7 +24,7 @@ from twinhop.settings.values import read_setting
 NOT_IN_SWEEPS = ("send", "receive", "record")
 ONLY_FOR_PROCESSES = ("timeout", "channels", "absent_after", "pace")
 LISTS = ("relays", "gains", "gammas", "distances_m", "jam", "events", "links", "places", "blocked", "route")
-AXES = [key for key in SETTINGS if key not in (*NOT_IN_SWEEPS, *ONLY_FOR_PROCESSES, *LISTS)]
+AXES = [key for key in SETTINGS if key not in (*NOT_IN_SWEEPS, *ONLY_FOR_PROCESSES, *ONLY_EXTERNAL, *LISTS)]
 DRAW_KEYS = ("gamma2", "draws")
 
 
@@ -76,6 +77,8 @@ def make_grid(base: dict[str, Any], lists: dict[str, Any]) -> Grid:
     }
     base = {key: value for key, value in base.items() if key not in ONLY_FOR_PROCESSES}
     axes = {key: _axis(key, listed) for key, listed in lists.items() if key not in DRAW_KEYS}
+    if EXTERNAL in axes.get("air", [base.get("air")]):
+        raise InputError("air = external cannot be used in a sweep, whose runs each stay in one process")
     span = _span(lists["gamma2"]) if "gamma2" in lists else None
     if span:
         if "gamma" in axes:

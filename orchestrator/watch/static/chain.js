@@ -76,7 +76,7 @@ export class Chain {
     this.#status = status;
     const roles = new Map(status.radios.map((radio) => [radio.name, radio.role]));
     status.radios.forEach((radio) => this.#showRadio(radio));
-    status.links.forEach((link) => this.#showLink(link, status.air === "real", roles));
+    status.links.forEach((link) => this.#showLink(link, status.air !== "ideal", roles));
     status.margins_db.forEach((margin, index) => {
       const method = status.scheme === "hd" ? "" : status.relays?.[index];
       const reading = margin === null ? "no margin" : `margin ${figure(margin, 1)} dB`;

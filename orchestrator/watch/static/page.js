@@ -8,8 +8,10 @@ const PAUSE_MS = 250;
 const STATUS_TIMEOUT_MS = 5000;
 const CHANGE_TIMEOUT_MS = 25000; // the server asks the run twice, and waits 10 s each time
 const SCHEMES = { hd: "half duplex", sounding: "sounding" };
+const MEASURED = "Each link shows the SINR that its listener last measured: its power over the noise, distortion and leaks.";
 const LINK_NOTES = {
-  real: "Each link shows the SINR that its listener last measured: its power over the noise, distortion and leaks.",
+  real: MEASURED,
+  external: `${MEASURED} The channel is yours, so the page cannot change it.`,
   ideal: "On ideal air the radios measure no links, so each shows the SNR that it was given.",
 };
 const byId = (id) => document.getElementById(id);
@@ -50,6 +52,8 @@ function show(status) {
     chain = new Chain(byId("chain"), status, change, () => Number(byId("depth").value));
   }
   latest = status;
+  byId("how-to-change").hidden = status.air === "external";
+  for (const button of byId("chain").querySelectorAll("button")) button.disabled = status.air === "external";
   document.body.classList.remove("stale");
   const isWaiting = status.waiting_for.length > 0;
   say("state", isWaiting ? `waiting for ${status.waiting_for.join(", ")}` : status.state, isWaiting);
