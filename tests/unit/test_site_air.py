@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import NOISE_DBM, played, release, slow, street, write_table
 
+from benchmarks.random_sites import random_site
 from twinhop import InputError, RunError, Scenario, plan_site, simulate
 from twinhop.air.multipath import FILTER_SAMPLES
 from twinhop.air.real import medium_for
@@ -113,3 +114,10 @@ def test_fixed_paths_cannot_move(tmp_path):
     links = write_table(tmp_path / "links.csv", PATHS, [path("w", "e", 9, 20)])
     with pytest.raises(InputError, match="move only links with a bare gain"):
         Scenario(links=links, route="w,e", power_dbm=0, doppler_hz=5)
+
+
+def test_a_path_that_only_works_by_cancelling_later_stages_is_not_taken_to_be_down(tmp_path):
+    site = random_site(tmp_path, 9, places=17, kind="paths")  # at p8, the second stage is 15 dB above the source
+    report = simulate(Scenario(**site, route="p0,p8+p15,p12+p6,p1", messages=10))
+    assert (report.relays, report.lost) == (["qmf", "qmf"], [])
+    assert report.delivered_rate > 2 * report.half_duplex_rate

@@ -49,7 +49,7 @@ class Scheduler:
         self._forgone, self._holder = Forgone(config.setup.report_delay), RateHolder(config)
         self._fixed_from = 0
         self.paths_down: set[int] = set()
-        """Those that carry nothing even at half duplex."""
+        """Those that carry nothing in any mode. Half duplex alone cannot tell, since it cancels no later stage."""
         self.has_one_path = False
         """Whether a path is down, or so weak that half duplex has been chosen and no plan would do much better."""
 
@@ -85,7 +85,7 @@ class Scheduler:
         best = {mode: self._table(mode).best(outlook) for mode, outlook in outlooks.items()}
         alone = best[air_of(plans[0]).half_duplex]
         half_duplex = {path: payload_of(sizes) / self._schedule.period for path, sizes in alone.items()}
-        self.paths_down = {path for path, payload in half_duplex.items() if not payload}
+        self.paths_down = {path for path in half_duplex if not any(by_path[path] for by_path in best.values())}
         self._choose(self._rates(origin, plans[0], modes, best, half_duplex, cannot_decode))
         is_free = self._config.scheme in (schemes.AUTO, schemes.HALF_DUPLEX)
         is_on_one_path = self._choice is not None and self._choice.path is not None
