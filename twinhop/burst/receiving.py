@@ -23,7 +23,9 @@ from twinhop.frontend.sample_buffer import NotFinite
 from twinhop.model.frame import FILTER_DELAY, PREFIX
 from twinhop.model.front_end import OVERSAMPLE
 
-_CODE_GAP_DB = 1.5  # from Shannon's limit to a few losses in ten thousand, at the default block (benchmark burst)
+_CODE_GAP_DB = (
+    1.5  # over Shannon's limit; at 0.9 dB one block in a hundred fails (benchmark burst), and a file needs all
+)
 _CLIPPED = 0.005  # the share of a preamble's values at its largest; chance puts a few in ten thousand there
 _AT_THE_RAIL = 0.999  # of the largest
 
