@@ -23,9 +23,8 @@ from twinhop.frontend.sample_buffer import NotFinite
 from twinhop.model.frame import FILTER_DELAY, PREFIX
 from twinhop.model.front_end import OVERSAMPLE
 
-_CODE_GAP_DB = (
-    1.5  # over Shannon's limit; at 0.9 dB one block in a hundred fails (benchmark burst), and a file needs all
-)
+# Over Shannon's limit. At 0.9 dB one block in a hundred fails (benchmark burst), and a file needs them all.
+_CODE_GAP_DB = 1.5
 _CLIPPED = 0.005  # the share of a preamble's values at its largest; chance puts a few in ten thousand there
 _AT_THE_RAIL = 0.999  # of the largest
 
@@ -45,7 +44,7 @@ class Reception:
     cfo_hz: float | None = None
     """The sender's carrier above the capture's centre. None without a sample rate."""
     clock_ppm: float | None = None
-    """By which the sender's sample clock is the faster."""
+    """How much faster the sender's sample clock runs than the capture's."""
     first_sample: int | None = None
     blocks: int = 0
     blocks_lost: int = 0

@@ -40,11 +40,8 @@ class StreamDevice:
 
     def __init__(self, plan: Plan, name: str, setup: FrontEndSetup) -> None:
         self._name, self._setup, self._schedule = name, setup, schedule_of(plan)
-        self._position, self._samples, self._power_limit = (
-            self._schedule.positions[name],
-            plan.slot_samples,
-            plan.chain.snr,
-        )
+        self._position = self._schedule.positions[name]
+        self._samples, self._power_limit = plan.slot_samples, plan.chain.snr
         self.heard, self.outbox = SampleBuffer(LONG_MEMORY), deque[Block]()
         self.sent = 0
         """The wire samples that have gone into the outbox."""
