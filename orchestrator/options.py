@@ -42,7 +42,7 @@ def add_scenario(parser: argparse.ArgumentParser, without: Collection[str] = ())
                 dest=key,
                 metavar=field.metadata["metavar"],
                 help=field.metadata["help"] + default,
-                action="append" if key in ("jam", "events", "blocked") else "store",
+                action="append" if key in ("jam", "events", "blocked", "columns") else "store",
             )
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator import options
+from twinhop.air.places import Places
 from twinhop.errors import InputError
 from twinhop.host import outputs
 from twinhop.host.files import prepare_folder, write_whole
@@ -17,6 +18,7 @@ from twinhop.settings import site, values
 from twinhop.settings.keys import SETTINGS
 from twinhop.settings.scenario_file import to_toml
 from twinhop.settings.values import read_setting
+from twinhop.site.geojson import as_geojson
 from twinhop.study.site_plan import SitePlan, SitePlanner
 
 log = logging.getLogger(__name__)
@@ -27,7 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--from", dest="source", metavar="PLACE", help="where the source stands")
     parser.add_argument("--to", dest="destination", metavar="PLACE", help="and the destination")
     parser.add_argument("-o", "--output", metavar="FILE", type=Path, help="write the best chain of pairs as a scenario")
-    parser.add_argument("--out", metavar="DIR", help="keep site.html and site.json here")
+    parser.add_argument(
+        "--out", metavar="DIR", help="keep site.html, site.json and, if the places have degrees, site.geojson here"
+    )
     parser.add_argument("--json", action="store_true", default=None, help="print only the plan, as JSON")
     options.add_scenario(parser, without=_OF_A_CHAIN)
 
@@ -42,6 +46,26 @@ def _check_outputs(arguments: argparse.Namespace, out: Path | None, settings: di
         raise InputError(f"-o would overwrite {arguments.output}, which this command reads")
     if out:
         outputs.refuse_to_overwrite(out, outputs.SITE)
+
+
+def _places_to_map(planner: SitePlanner, out: Path, settings: dict[str, Any]) -> Places | None:
+    """None if they have no degrees. Raises InputError if their map cannot be written."""
+    places, file = planner.model.site.places, out / "site.geojson"
+    if not places or places.degrees is None:
+        return None
+    if file.resolve() == _files(settings)["places"].resolve():
+        raise InputError(f"--out would overwrite {file}, which this command reads")
+    outputs.refuse_to_overwrite(out, [outputs.SITE_MAP])
+    return places
+
+
+def _write_folder(plan: SitePlan, planner: SitePlanner, places: Places | None, out: Path) -> None:
+    write_whole(out / "site.json", plan.to_json() + "\n")
+    write_whole(out / "site.html", render(plan, planner.model))
+    if places:
+        write_whole(out / "site.geojson", as_geojson(plan, places))
+    else:
+        outputs.clear(out, [outputs.SITE_MAP])
 
 
 def _how_to_run(plan: SitePlan, file: Path) -> str:
@@ -75,12 +99,12 @@ def execute(arguments: argparse.Namespace) -> None:
     out = read_setting("out", values.path, given["out"]) if "out" in given else None
     _check_outputs(arguments, out, given)
     planner = SitePlanner({key: value for key, value in given.items() if key in SETTINGS})
+    places = _places_to_map(planner, out, given) if out else None
     if out:
         prepare_folder(out)
     plan = planner.plan(arguments.source, arguments.destination)
     print(plan.to_json() if given.get("json") else plan, flush=True)
     if out:
-        write_whole(out / "site.json", plan.to_json() + "\n")
-        write_whole(out / "site.html", render(plan, planner.model))
+        _write_folder(plan, planner, places, out)
     if arguments.output:
         _write_scenario(plan, arguments.output)

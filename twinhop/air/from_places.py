@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twinhop.air import path_loss
-from twinhop.air.place_file import Places
+from twinhop.air.places import Places
 from twinhop.air.site import Array, Site
 from twinhop.errors import InputError
 
@@ -60,4 +60,4 @@ def site_from(places: Places, model: str, is_blocked: NDArray[np.bool_], carrier
     losses += path_loss.oxygen_db_per_km(carrier_hz) * distances / 1000
     gains = 10 ** ((2 * gain_dbi - losses).clip(-300, 0) / 10) * (1 - np.eye(len(heights)))
     delays_ns = 1e9 * distances / path_loss.LIGHT_M_PER_S * (1 - np.eye(len(heights)))
-    return Site(places.names, gains, delays_ns, is_blocked, metres=places.metres, remarks=remarks)
+    return Site(places.names, gains, delays_ns, is_blocked, metres=places.metres, places=places, remarks=remarks)

@@ -16,6 +16,7 @@ from twinhop.air.site import Site
 from twinhop.host.text import File, read_bytes
 from twinhop.model.link_table import ImpulseResponse
 from twinhop.tables import Column, Row, Table
+from twinhop.tables.chosen import Choices
 from twinhop.tables.columns import words
 from twinhop.tables.paths import (
     DELAY,
@@ -41,7 +42,7 @@ _FLIGHT = Column(tuple(name for name in DELAY.names if name != "time"), DELAY.un
 """Beside a bare gain, a heading such as time_s is more likely the survey's clock."""
 _SHORT_UNITS = ("ps", "ns", "nsec", "us", "usec")  # in which nobody gives the time of day
 _COMPLEX = Column(("a", "h", "coefficient"))
-_COLUMNS = (_SENDER, _LISTENER, _GAIN, LOSS, DELAY, REAL, IMAG, _COMPLEX, PHASE)
+COLUMNS = (_SENDER, _LISTENER, _GAIN, LOSS, DELAY, REAL, IMAG, _COMPLEX, PHASE)
 _WANTED = "the columns sender and listener, and either gain_db or, with a row for each path, delay_ns, real and imag"
 _LOUD = 1e-2  # an amplitude that only antennas within a metre or so could have
 _TOUCHING = 1 / (4 * math.pi)  # and by Friis's formula, that of two antennas one wavelength apart
@@ -57,7 +58,11 @@ _Links = dict[tuple[int, int], list[_Entry]]
 
 
 def _has_decibels(table: Table) -> bool:
-    return table.has(_GAIN) or table.has(LOSS)
+    return (table.has(_GAIN) or table.has(LOSS)) and not table.is_chosen(_COMPLEX)
+
+
+def _decibel_column(table: Table) -> Column:
+    return _GAIN if table.has(_GAIN) and not table.is_chosen(LOSS) else LOSS
 
 
 def _has_amplitudes(table: Table) -> bool:
@@ -72,16 +77,17 @@ def _delay_column(table: Table) -> Column:
 def _check_columns(table: Table) -> None:
     for column, what in ((_SENDER, "sender"), (_LISTENER, "listener")):
         if not table.has(column):
-            raise table.lacks(what, _WANTED)
+            raise table.lacks(what, _WANTED, "sender", "listener")
     has_paths, delay = _has_amplitudes(table) or table.has(PHASE), _delay_column(table)
     if table.has(REAL) != table.has(IMAG):
-        raise table.lacks("imag" if table.has(REAL) else "real", _WANTED)
+        missing = "imag" if table.has(REAL) else "real"
+        raise table.lacks(missing, _WANTED, missing)
     if not (_has_amplitudes(table) or _has_decibels(table)):
-        raise table.lacks("gain in dB, from the power sent to the power received,", _WANTED)
+        raise table.lacks("gain in dB, from the power sent to the power received,", _WANTED, "gain_db")
     if not table.has(delay) and (has_paths or any(map(_FLIGHT.is_named, table.others))):
-        raise table.lacks("delay with a unit, such as ns or s,", _WANTED)
+        raise table.lacks("delay with a unit, such as ns or s,", _WANTED, "delay_ns")
     if table.has(delay) and not has_paths and any(PHASE_WORDS & {*words(each)[:1]} for each in table.others):
-        raise table.lacks("phase with a unit, deg or rad,", _WANTED)
+        raise table.lacks("phase with a unit, deg or rad,", _WANTED, "phase_deg")
 
 
 def _check_decibels(table: Table, row: Row, column: Column) -> None:
@@ -99,7 +105,7 @@ def _entry(table: Table, row: Row, delay: Column) -> _Entry:
         return _Entry(delay_ns, read_amplitude(table, row, (REAL, IMAG)), True)
     if table.has(_COMPLEX) and not has_decibels:
         return _Entry(delay_ns, read_amplitude(table, row, (_COMPLEX,)), True)
-    _check_decibels(table, row, decibels := _GAIN if table.has(_GAIN) else LOSS)
+    _check_decibels(table, row, decibels := _decibel_column(table))
     form = (decibels, PHASE) if table.has(PHASE) else (decibels,)
     return _Entry(delay_ns, read_amplitude(table, row, form), table.has(PHASE))
 
@@ -144,7 +150,7 @@ def _remarks(table: Table, names: Names, links: _Links) -> Iterator[str]:
 
     if twins := names.twins():
         yield f"has both {twins[0]!r} and {twins[1]!r}, which are taken as two places"
-    if table.has(_GAIN, LOSS):
+    if table.has(_GAIN, LOSS) and not (table.is_chosen(_GAIN) or table.is_chosen(LOSS)):
         yield f"has both {table.heading(_GAIN)} and {table.heading(LOSS)}; only the first is used"
     if table.has(DELAY) and not table.has(_delay_column(table)):
         yield f"has the column {table.heading(DELAY)}, which is taken as a time stamp; head a delay delay_s"
@@ -175,8 +181,8 @@ def _remarks_on_paths(table: Table, links: _Links) -> Iterator[str]:
 
 
 @lru_cache(maxsize=2)
-def parse_links(file: File) -> Site:
-    table, names = tables.parse(file.path, file.data, _COLUMNS, _WANTED, MOST_ROWS), Names()
+def parse_links(file: File, choices: Choices = ()) -> Site:
+    table, names = tables.parse(file.path, file.data, COLUMNS, _WANTED, MOST_ROWS, choices), Names()
     _check_columns(table)
     if not (links := _entries(table, names)):
         raise table.refusal(f"has no link with any power; expected {_WANTED}")
@@ -191,12 +197,12 @@ def parse_links(file: File) -> Site:
 
 
 @lru_cache(maxsize=2)
-def _read_large(path: Path, size: int, changed_ns: int) -> Site:
-    return parse_links(File(path, read_bytes(path, MOST_BYTES)))
+def _read_large(path: Path, size: int, changed_ns: int, choices: Choices) -> Site:
+    return parse_links(File(path, read_bytes(path, MOST_BYTES)), choices)
 
 
-def read_links(path: Path) -> Site:
+def read_links(path: Path, choices: Choices = ()) -> Site:
     """A large table is not even read again until the file changes, since every copy of a Scenario asks for it."""
     if os.path.isfile(path) and (status := path.stat()).st_size > _LARGE_BYTES:
-        return _read_large(path, status.st_size, status.st_ctime_ns)
-    return parse_links(File(path, read_bytes(path, MOST_BYTES)))
+        return _read_large(path, status.st_size, status.st_ctime_ns, choices)
+    return parse_links(File(path, read_bytes(path, MOST_BYTES)), choices)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twinhop.air import antenna
+from twinhop.air.places import Places
 from twinhop.model.link_table import ImpulseResponse
 from twinhop.settings.route import Route, is_paired
 from twinhop.tables.place_names import Names
@@ -27,6 +28,7 @@ class Site:
         default_factory=dict
     )  # a link without them has a bare gain
     metres: Array | None = None  # each place's coordinates; NaN where they are not known
+    places: Places | None = None  # as their file has them, which may be more than the site's
     beamwidth_deg: float | None = None
     remarks: tuple[str, ...] = ()
     """What the user should be warned of."""
@@ -44,6 +46,15 @@ class Site:
             responses=responses,
             metres=None if self.metres is None else self.metres[list(places)],
         )
+
+    def attenuated(self, loss_db: float) -> "Site":
+        """With so much more loss on every link."""
+        share = 10 ** (-loss_db / 10)
+        responses = {
+            pair: ImpulseResponse.of(each.delays_ns, each.amplitudes * share**0.5)
+            for pair, each in self.responses.items()
+        }
+        return replace(self, gains=self.gains * share, responses=responses)
 
     @cached_property
     def _directions(self) -> Array:

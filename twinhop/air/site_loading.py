@@ -8,19 +8,39 @@ from numpy.typing import NDArray
 from twinhop.air import antenna, link_file, place_file
 from twinhop.air.from_places import site_from
 from twinhop.air.path_loss import noise_dbm
-from twinhop.air.place_file import Places
+from twinhop.air.places import Places
 from twinhop.air.site import Site
-from twinhop.errors import noting
+from twinhop.errors import InputError, noting
 from twinhop.host.text import File, read_bytes
 from twinhop.settings import values
+from twinhop.settings.columns import choices_of
 from twinhop.settings.real_air import RealAir
 from twinhop.settings.site import Settings
+from twinhop.tables.chosen import Choices
 from twinhop.tables.place_names import Names
+
+_TABLES = {
+    "places": (place_file.COLUMNS, "name, latitude, longitude, height_m, x_m, y_m, z_m"),
+    "links": (link_file.COLUMNS, "sender, listener, gain_db, loss_db, delay_ns, real, imag, phase_deg"),
+}
+"""Each with its columns, and some of their names."""
+
+
+def _check_choices(settings: Settings) -> None:
+    given = [table for key, table in _TABLES.items() if settings.get(key)]
+    for choice in choices_of(settings.get("columns")):
+        if not any(choice.is_for(columns) for columns, _ in given):
+            known = ", ".join(names for _, names in given)
+            raise InputError(f"columns: {choice.ours} is not a column of ours; before each = stands one of {known}")
+
+
+def _choices(settings: Settings, key: str) -> Choices:
+    return tuple(choice for choice in choices_of(settings.get("columns")) if choice.is_for(_TABLES[key][0]))
 
 
 def _places(settings: Settings) -> Places:
     path = values.path(settings["places"])
-    return place_file.parse_places(File(path, read_bytes(path, place_file.MOST_BYTES)))
+    return place_file.parse_places(File(path, read_bytes(path, place_file.MOST_BYTES)), _choices(settings, "places"))
 
 
 def _blocked(settings: Settings, names: Names) -> NDArray[np.bool_]:
@@ -52,13 +72,12 @@ def _with_places(site: Site, settings: Settings) -> Site:
             metres[number] = places.metres[places.names.number(name, "places")]
     missing = [name for name in site.names.shown if name not in places.names]
     remarks = *places.remarks, *(f"lacks {name!r}, so the map leaves it out" for name in missing[:3])
-    return replace(site, metres=metres, remarks=(*site.remarks, *(f"{settings['places']} {each}" for each in remarks)))
+    on_the_file = [f"{settings['places']} {remark}" for remark in remarks]
+    return replace(site, metres=metres, places=places, remarks=(*site.remarks, *on_the_file))
 
 
-def load_site(settings: Settings, air: RealAir) -> Site:
-    if not settings.get("links"):
-        return _from_places(settings, air.carrier_hz)
-    site = link_file.read_links(values.path(settings["links"]))
+def _from_links(settings: Settings) -> Site:
+    site = link_file.read_links(values.path(settings["links"]), _choices(settings, "links"))
     is_blocked = _blocked(settings, site.names)
     site = replace(
         site,
@@ -67,6 +86,12 @@ def load_site(settings: Settings, air: RealAir) -> Site:
         remarks=tuple(f"{settings['links']} {remark}" for remark in site.remarks),
     )
     return _with_places(site, settings) if settings.get("places") else site
+
+
+def load_site(settings: Settings, air: RealAir) -> Site:
+    _check_choices(settings)
+    site = _from_links(settings) if settings.get("links") else _from_places(settings, air.carrier_hz)
+    return site.attenuated(loss_db) if (loss_db := settings.get("extra_loss_db")) else site
 
 
 def unit_gain_snr(settings: Settings, air: RealAir) -> float:

@@ -41,6 +41,7 @@ SITE = (
     Kind(r"site\.html", PAGE.start),
     Kind(r"site\.json", rb'\{\s*"format": ?\d+,\s*"version": ?"[^"]*",\s*"source"'),
 )
+SITE_MAP = Kind(r"site\.geojson", rb'\{\s*"type": ?"FeatureCollection",\s*"twinhop"')
 
 
 def is_named(name: str, kinds: Collection[Kind]) -> bool:

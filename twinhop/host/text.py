@@ -11,6 +11,7 @@ from twinhop.host.faults import blame
 MOST_BYTES = 1 << 20
 _BY_FIRST_ZERO = {0: "utf-16-be", 1: "utf-16-le"}  # without its byte order mark, UTF-16 would pass for UTF-8
 _WINDOWS = "windows-1252"  # what Excel and Notepad save in Western Europe and the Americas
+NOT_UNICODE = "is not Unicode, so it is read as Windows-1252; if a name looks wrong, save it as UTF-8"
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from twinhop.model.front_end import BACKOFF_DB, MOST_BACKOFF_DB, MOST_OVERSAMPLE
 from twinhop.model.plan import MOST_RATE
 from twinhop.model.schedule import MOST_REUSE
 from twinhop.schemes.stages import STAGES
+from twinhop.settings import columns as column_settings
 from twinhop.settings import external_air, migrations, names, scenario_file, site, values
 from twinhop.settings import real_air as air_settings
 from twinhop.settings import route as routes
@@ -115,11 +116,17 @@ class Keys:
         "with distances, instead of gamma: the loss between a stage's two relays; or K such values",
     )
     extra_loss_db: float | tuple[float, ...] | None = _setting(
-        None, _LOSSES, "X", "with distances: each hop's loss beyond that of free space; or K + 1 such values"
+        None, _LOSSES, "X", "on a site: more loss on every link; with distances: on every hop, or K + 1 such values"
     )
     links: Path | None = _setting(None, values.path, "FILE", "a site, as a table of the gains or paths between places")
     places: Path | None = _setting(
-        None, values.path, "FILE", "a site, as a table of coordinates; beside links, its map"
+        None, values.path, "FILE", "a site, as a table of coordinates, GeoJSON, KML or KMZ; beside links, its map"
+    )
+    columns: tuple[str, ...] | None = _setting(
+        None,
+        column_settings.read_columns,
+        "OURS=YOURS,...",
+        f"the headings in a site's tables, as in {column_settings.EXAMPLE}",
     )
     path_loss: str | None = _setting(
         None, values.choice(*MODELS), "NAME", f"with places alone: {', '.join(MODELS)} (default {MODELS[0]})"

@@ -37,6 +37,8 @@ def only_real(settings: dict[str, Any]) -> list[str]:
 
 def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     dropped = {other for key, value in changes.items() if value is not None for other in _RULES_OUT.get(key, [])}
+    if changes.get("route") is not None and link_budget.is_given(settings):
+        dropped.add("extra_loss_db")  # it described the hops that the route replaces
     if implied_stages(changes) is not None:
         dropped.add("stages")
     if "scheme" in changes and str(changes["scheme"]).strip().lower() != schemes.MIXED:

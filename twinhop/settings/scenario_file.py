@@ -90,9 +90,11 @@ def _refuse_stray_settings(events: Any, readers: Readers) -> None:
 def _clean(key: str, value: Any, folder: Path, readers: Readers) -> Any:
     if key == "events":
         _refuse_stray_settings(value, readers)
-    elif isinstance(value, dict):
+    elif isinstance(value, dict) and key != "columns":
         if key != SWEEP:
-            raise InputError(f"[{key[:80]}]: the only sections are [{SWEEP}] and [[events]]; put other keys at the top")
+            raise InputError(
+                f"[{key[:80]}]: the only sections are [{SWEEP}], [columns] and [[events]]; put other keys at the top"
+            )
         if len(axes := {plain_key(axis): listed for axis, listed in value.items()}) < len(value):
             raise InputError(f"[{SWEEP}] gives a key twice")
         return axes

@@ -9,12 +9,12 @@ from twinhop.settings.real_air import is_file
 
 FILES = ("links", "places")
 PATH_LOSS_MODELS = ("free-space", "umi-los", "umi-nlos")
-KEYS = (*FILES, "path_loss", "blocked", "beamwidth_deg", "route", "reuse", "cancellation_db")
-RADIO_KEYS = ("power_dbm", "antenna_gain_dbi", "noise_figure_db")
+KEYS = (*FILES, "path_loss", "blocked", "beamwidth_deg", "route", "reuse", "cancellation_db", "columns")
+SHARED_KEYS = ("power_dbm", "antenna_gain_dbi", "noise_figure_db", "extra_loss_db")
 """Shared with the simple link budget."""
 ONLY_WITH_PLACES = ("path_loss", "beamwidth_deg", "antenna_gain_dbi")
 DERIVED = ("stages", "snr_db", "gains", "gamma", "gammas")
-REPLACED = (*(key for key in link_budget.KEYS if key not in RADIO_KEYS), "leakage", "back_leakage")
+REPLACED = (*(key for key in link_budget.KEYS if key not in SHARED_KEYS), "leakage", "back_leakage")
 CANCELLATION_DB = 110.0
 Settings = Mapping[str, Any]
 
@@ -37,6 +37,8 @@ def defaults(settings: Settings) -> dict[str, Any]:
         raise InputError("a site needs power_dbm, the power limit of each radio")
     if stray := [key for key in REPLACED if settings.get(key)]:
         raise InputError(f"{stray[0]} cannot go with a site, whose table has every link")
+    if isinstance(settings.get("extra_loss_db"), tuple):
+        raise InputError("on a site, extra_loss_db is one value for every link; give single links their loss in links")
     if settings.get("links") and (stray := [key for key in ONLY_WITH_PLACES if settings.get(key) is not None]):
         raise InputError(f"{stray[0]} goes with places alone: the gains in links include the path loss and antennas")
     usual = {"noise_figure_db": link_budget.DEFAULTS["noise_figure_db"]}

@@ -23,7 +23,10 @@ from twinhop.settings.values import read_setting
 
 NOT_IN_SWEEPS = ("send", "receive", "record")
 ONLY_FOR_PROCESSES = ("timeout", "channels", "absent_after", "pace")
-LISTS = ("relays", "gains", "gammas", "distances_m", "jam", "events", "links", "places", "blocked", "route")
+LISTS = (
+    *("relays", "gains", "gammas", "distances_m", "jam", "events"),
+    *("links", "places", "columns", "blocked", "route"),
+)
 AXES = [key for key in SETTINGS if key not in (*NOT_IN_SWEEPS, *ONLY_FOR_PROCESSES, *ONLY_EXTERNAL, *LISTS)]
 DRAW_KEYS = ("gamma2", "draws")
 

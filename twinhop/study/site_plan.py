@@ -98,7 +98,7 @@ class SitePlanner:
     def __init__(self, given: dict[str, Any]) -> None:
         self._given = settings = _read(given)
         settings = settings | site_settings.defaults(settings)
-        left_out = (*site_settings.KEYS, *site_settings.RADIO_KEYS, *_NEED_A_ROUTE)
+        left_out = (*site_settings.KEYS, *site_settings.SHARED_KEYS, *_NEED_A_ROUTE)
         radios = Scenario(air="real").replace(**{key: value for key, value in settings.items() if key not in left_out})
         if not (air := radios.real_air):
             raise InputError("a site runs on real air, so it cannot go with air = ideal")

@@ -59,7 +59,10 @@ _TEXT = (
     *("links", "places", "path_loss"),
 )
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
-_LISTS = ("gains", "gammas", "jam", "relays", "asked_relays", "distances_m", "gamma2", "events", "blocked", "route")
+_LISTS = (
+    *("gains", "gammas", "jam", "relays", "asked_relays", "distances_m", "gamma2", "events"),
+    *("blocked", "route", "columns"),
+)
 _WHOLE = (
     *("format", "stages", "block", "seed", "slots", "slot_samples", "weakest_hop", "reuse"),
     *("messages", "errors", "messages_sent", "messages_lost", "messages_wrong"),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from twinhop.errors import InputError, with_notes
+from twinhop.tables.chosen import Choices
 from twinhop.tables.columns import Column, words
 from twinhop.tables.numbers import Numbers
 
@@ -35,20 +36,46 @@ class _Found(NamedTuple):
 
 
 class Table:
-    def __init__(self, path: Path, sheet: Sheet, columns: Sequence[Column]) -> None:
+    def __init__(self, path: Path, sheet: Sheet, columns: Sequence[Column], choices: Choices = ()) -> None:
         self.path, self.headings, self.rows = path, sheet.headings, sheet.rows
         self._sheet, self._columns = sheet, columns
+        self._chosen = self._meanings(choices)
         self.others = {
             heading: position
             for position, heading in enumerate(self.headings)
-            if words(heading) not in _INDEX and not any(column.fit(heading) for column in columns)
+            if position not in self._chosen
+            and words(heading) not in _INDEX
+            and not any(column.fit(heading) for column in columns)
         }
         """The headings that name none of the columns, with their places."""
         self._find = cache(self._search)
         self._numbers: dict[Column, Numbers] = {}  # of each column that has been read
 
+    def _meanings(self, choices: Choices) -> dict[int, str]:
+        """For the position of each chosen heading, the heading of ours that it stands for."""
+        meanings: dict[int, str] = {}
+        for choice in choices:
+            if not (positions := choice.positions(self.headings)):
+                raise self.lacks(repr(choice.theirs[:40]), f"it for {choice.ours}, as the setting columns says")
+            if positions[1:]:
+                raise self.refusal(f"has the column {choice.theirs[:40]} twice")
+            if positions[0] in meanings:
+                raise InputError(f"columns: {choice.theirs[:40]!r} is given for two columns")
+            if not (meaning := choice.meaning(self.headings[positions[0]], self._columns)):
+                column = next(column for column in self._columns if column.is_named(choice.ours))
+                examples = " or ".join(f"{column.names[0]}_{unit}".strip("_") for unit in list(column.units)[:2])
+                raise InputError(f"columns: {choice.ours} has no unit that is known; write it as in {examples}")
+            meanings[positions[0]] = meaning
+        return meanings
+
+    def is_chosen(self, column: Column) -> bool:
+        """Whether the user has said which heading it has."""
+        return any(map(column.fit, self._chosen.values()))
+
     def _search(self, column: Column) -> _Found | None:
-        fits = sorted((fit, position) for position, each in enumerate(self.headings) if (fit := column.fit(each)))
+        guessed = {position: each for position, each in enumerate(self.headings) if position not in self._chosen}
+        candidates = self._chosen if self.is_chosen(column) else guessed
+        fits = sorted((fit, position) for position, each in candidates.items() if (fit := column.fit(each)))
         if not fits:
             return None
         (best, position), *rest = fits
@@ -118,9 +145,11 @@ class Table:
         """For a problem of the whole table. What was skipped may be its cause."""
         return InputError(with_notes(f"{self.path} {problem}", (f"it {remark}" for remark in self._sheet.remarks)))
 
-    def lacks(self, what: str, wanted: str) -> InputError:
-        headings = ", ".join(filter(None, self.headings))
-        return self.refusal(f"has no {what} among its columns ({headings[:200]}); expected {wanted}")
+    def lacks(self, what: str, wanted: str, *choosable: str) -> InputError:
+        """`choosable` are the headings of ours that the user could give a column of theirs."""
+        headings, example = ", ".join(filter(None, self.headings)), ",".join(f"{each}=HEADING" for each in choosable)
+        advice = f". For other headings, give --columns {example}" if choosable else ""
+        return self.refusal(f"has no {what} among its columns ({headings[:200]}); expected {wanted}{advice}")
 
     def error(self, row: Row, problem: str, column: Column | None = None) -> InputError:
         if column and self.has(column):
