@@ -178,10 +178,15 @@ class Coordinator(ABC):
             return
         answer = self._steering.answer(request, clock.now())
         if request.command == "status":
-            answer = structs.replace(answer, status=self._status.status(self._state()))
+            answer = structs.replace(answer, status=self._status.status(self._state(), self._steering))
         self._control.publish(f"answer/{request.client}", answer)
-        if answer.slot or request.command == "resume":
+        if request.command not in ("hello", "status"):
             self._stirred.set()
+
+    def resume(self) -> None:
+        """End a pause, if there is one."""
+        self._steering.resume()
+        self._stirred.set()
 
     def _state(self) -> State:
         if self._started is None:

@@ -29,6 +29,7 @@ from twinhop.kernels import cache, randomness
 from twinhop.lattice.fitting import load_kernels_for
 from twinhop.model.events import Event
 from twinhop.model.plan import Plan
+from twinhop.model.route import radios_of
 from twinhop.net.channel_messages import descriptors
 from twinhop.results.report import Report
 from twinhop.results.summary import summary
@@ -77,7 +78,7 @@ class PreparedRun:
 
     def note_event(self, event: Event) -> None:
         """One that came while the chain ran."""
-        log.info("from slot %d: %s", event.slot, event.in_words())
+        log.info("from slot %d: %s", event.slot, event.in_words(radios_of(self.scenario.route)))
         if self.out:
             self.out.keep_events(self.dispatcher.script.through(math.inf))
 

@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping
 from statistics import fmean
 
 from orchestrator.liveness import Liveness
+from orchestrator.steering import Steering
 from twinhop.adaptation.link_reports import measured_sinrs_db
 from twinhop.air.faint_links import emulated
 from twinhop.engine.dispatcher import Dispatcher
 from twinhop.engine.scenario import Scenario, events_of, link_table_of
 from twinhop.model.readings import UNREAD, Tallies, Tally
+from twinhop.model.route import radios_of
 from twinhop.model.schedule import PATH_B, LinkKey
 from twinhop.results.hops import margin_db
 from twinhop.results.status import FORMAT, ChainStatus, LinkStatus, RadioStatus, Role, State
@@ -68,10 +70,10 @@ class StatusWriter:
                     sinr_db=round(min(sinrs), 1) if sinrs else None,
                 )
 
-    def status(self, state: State) -> ChainStatus:
+    def status(self, state: State, steering: Steering) -> ChainStatus:
         dispatcher = self._dispatcher
         slot, script, windows = dispatcher.arrived, dispatcher.script, list(dispatcher.windows.recent)
-        running, next_slot = dispatcher.running, slot + 1
+        running, next_slot, places = dispatcher.running, slot + 1, radios_of(self._scenario.route)
         return ChainStatus(
             format=FORMAT,
             run_id=self._run_id,
@@ -88,7 +90,12 @@ class StatusWriter:
             delivered_rate=fmean(each["delivered_rate"] for each in windows[-_LATELY:]) if windows else None,
             half_duplex_rate=running.half_duplex_rate,
             radios=[
-                RadioStatus(name=name, role=self._role(name, next_slot), noise_db=script.noise_db(name, next_slot))
+                RadioStatus(
+                    name=name,
+                    role=self._role(name, next_slot),
+                    noise_db=script.noise_db(name, next_slot),
+                    place=places.get(name),
+                )
                 for name in self._schedule.positions
             ],
             links=list(self._links(next_slot)),
@@ -96,4 +103,6 @@ class StatusWriter:
             windows=windows,
             events=[event.written() for event in script.through(dispatcher.first_free_slot)[-_MOST_EVENTS:]],
             restarts=dispatcher.restarts[-_MOST_EVENTS:],
+            pace=steering.pace,
+            stops_at=None if math.isinf(steering.stops_at) else int(steering.stops_at),
         )

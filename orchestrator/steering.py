@@ -1,4 +1,4 @@
-"""What is asked of a running chain, without I/O: changes, pauses and its pace. Times are in seconds."""
+"""What is asked of a running chain, without I/O: changes, pauses, steps and its pace. Times are in seconds."""
 
 import math
 from bisect import bisect_right
@@ -10,8 +10,11 @@ from twinhop.engine.event_checks import check_live_event
 from twinhop.engine.scenario import Scenario, events_of, link_table_of
 from twinhop.errors import InputError
 from twinhop.model.events import MOST_WHILE_RUNNING, Event
+from twinhop.model.route import radios_of
 from twinhop.net.remote import Answer, Request, TooOften
-from twinhop.settings.events import read_change
+from twinhop.settings.events import on_radio, read_change
+from twinhop.settings.playback import read_pace_or_off
+from twinhop.settings.values import read_setting
 
 MOST_A_SECOND = 50
 _FRESH_FOR = 30  # seconds for which an answer's clock lets a request in
@@ -25,6 +28,8 @@ class Steering:
         self._scenario, self._dispatcher, self._session, self._on_event = scenario, dispatcher, session, on_event
         self.stops_at = math.inf
         """The last slot that may be granted."""
+        self.pace = scenario.pace
+        """In slots a second."""
         self._answers: dict[str, Answer] = {}  # to recent requests that steer, so that a repeat does nothing
         self._changed_at = deque[float](maxlen=MOST_A_SECOND)
         self._first_live = len(dispatcher.script.events)
@@ -44,7 +49,7 @@ class Steering:
 
     def may_grant(self, now: float) -> float:
         """Through which slot."""
-        if not (pace := self._scenario.pace):
+        if not (pace := self.pace):
             return self.stops_at
         if now - self._next_due > _LATENESS:
             self._next_due = now
@@ -52,11 +57,11 @@ class Steering:
         return min(self.stops_at, self._allowed)
 
     def count_grant(self) -> None:
-        self._next_due += 1 / (self._scenario.pace or math.inf)
+        self._next_due += 1 / (self.pace or math.inf)
 
     def next_grant_in(self, now: float) -> float | None:
         """Seconds for which the pace holds the chain back, if it does."""
-        is_held = self._scenario.pace and self._dispatcher.granted == self._allowed < self.stops_at
+        is_held = self.pace and self._dispatcher.granted == self._allowed < self.stops_at
         return max(0, self._next_due - now) if is_held else None
 
     def is_holding(self, now: float) -> bool:
@@ -83,18 +88,35 @@ class Steering:
         granted = self._dispatcher.granted
         if self._dispatcher.finished:
             raise InputError(f"the run has ended, in slot {granted}")
-        if request.command == "change":
-            return self._change(request, now)
-        if request.command == "run_to" and request.slot < granted:
-            raise InputError(f"cannot stop at slot {request.slot}: the chain has begun slot {granted}")
-        self.stops_at = {"run_to": request.slot, "pause": granted}.get(request.command, math.inf)
-        return max(granted, request.slot)
+        match request.command:
+            case "change":
+                return self._change(request, now)
+            case "pace":
+                self.pace, self._next_due = read_setting("pace", read_pace_or_off, request.pace), -math.inf
+                return granted
+            case "pause":
+                return self._stop_at(granted)
+            case "step":  # steps add up, also while the last one is still playing
+                return self._stop_at((granted if math.isinf(self.stops_at) else int(self.stops_at)) + request.slot)
+            case "run_to":
+                return self._stop_at(request.slot)
+        self.resume()
+        return granted
+
+    def _stop_at(self, slot: int) -> int:
+        if slot < self._dispatcher.granted:
+            raise InputError(f"cannot stop at slot {slot}: the chain has begun slot {self._dispatcher.granted}")
+        self.stops_at = self._dispatcher.plays_through = slot
+        return slot
+
+    def resume(self) -> None:
+        self.stops_at, self._dispatcher.plays_through = math.inf, 0
 
     def _change(self, request: Request, now: float) -> int:
         if self._scenario.external_air:
             raise InputError("on external air the channel is yours, so change the links and the noise there")
         free = self._dispatcher.first_free_slot
-        event = Event.of(read_change(request.event), free)
+        event = on_radio(Event.of(read_change(request.event), free), radios_of(self._scenario.route))
         check_live_event(event, events_of(self._scenario), self._scenario.schedule, link_table_of(self._scenario))
         if event.slot < free:
             raise InputError(f"slot {event.slot} has begun; leave the slot out, or give {free} or a later one")

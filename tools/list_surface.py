@@ -17,7 +17,7 @@ import twinhop
 import twinhop.testing
 
 COMMANDS = ("run", "orchestrate", "rates", "plan", "figures", "sweep", "compose", "tunnel")
-COMMANDS += ("status", "change", "watch", "site")
+COMMANDS += ("status", "change", "watch", "site", "transmit", "receive", "pause", "step", "resume", "pace")
 _MADE_BY_TWINHOP = ("RunningChain", "SchemeContract", "InputError", "start_chain")  # users never call these
 
 

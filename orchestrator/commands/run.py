@@ -1,38 +1,28 @@
 """`twinhop run`."""
 
 import argparse
-from contextlib import nullcontext
 
-from orchestrator import options
+from orchestrator import controls, options
 from orchestrator.prepared_run import PreparedRun, prepare_run
-from orchestrator.watch.access_control import AccessControl
 from twinhop.engine.scenario import require_own_air
 from twinhop.engine.simulation import run_in_process
 from twinhop.errors import InputError
 from twinhop.host import interrupts
-from twinhop.net.access import Address, read_run_id
 from twinhop.net.outside import Outside
-from twinhop.settings import values
-from twinhop.settings.values import read_setting
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
     options.add_output(parser)
     parser.add_argument("--in-process", action="store_true", default=None, help="the same run with no sockets")
-    parser.add_argument(
-        "--broker-port", metavar="PORT", default=0, help="for status, change and the live figures (default any)"
-    )
-    parser.add_argument("--run-id", metavar="ID", help="the run's name in MQTT topics (default random)")
+    controls.add_arguments(parser)
     parser.add_argument(
         "--bridge",
         action="append",
         metavar="RELAY=OUT,IN[,PAD]",
         help="let an outside program be a relay; repeatable",
     )
-    options.add_watch(parser, 0, "serve the live page on this port of loopback (default any)")
     parser.add_argument("--events", dest="bulletins", action="store_true", help=argparse.SUPPRESS)
-    parser.add_argument("--paused", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--events-pause", type=float, default=0, help=argparse.SUPPRESS)
 
 
@@ -63,18 +53,17 @@ def _in_process(run: PreparedRun) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     page_port, request = options.watch_port(arguments, 0), options.request(arguments)
-    if page_port is not None and request.in_process:
-        raise InputError("--watch needs a broker, so it cannot go with --in-process")
+    if (page_port is not None or arguments.paused) and request.in_process:
+        raise InputError(
+            f"{'--paused' if arguments.paused else '--watch'} needs a broker, so it cannot go with --in-process"
+        )
     if request.in_process:
         require_own_air(request.scenario)
     options.require_streams(request.scenario)
     bridges = _bridges(arguments.bridge or [], request)
-    port = read_setting("--broker-port", values.whole(0, 65535), arguments.broker_port)
-    run_id = arguments.run_id and read_run_id(arguments.run_id)
     if request.in_process and arguments.fork_server:
         arguments.fork_server.close()
-    page_access = None if page_port is None else AccessControl.open(Address(port=page_port))
-    with page_access.listener if page_access else nullcontext(), prepare_run(request, arguments.bulletins) as run:
+    with controls.opened(arguments, page_port) as given, prepare_run(request, arguments.bulletins) as run:
         if request.in_process:
             options.warn_of_process_flags(arguments, "this run stays in one process")
         run.events_pause, run.starts_paused = arguments.events_pause, arguments.paused
@@ -84,12 +73,5 @@ def execute(arguments: argparse.Namespace) -> None:
             from orchestrator.local import run_locally  # a run in one process needs no sockets
 
             interrupts.run_until_signal(
-                run_locally(
-                    run,
-                    broker_port=port,
-                    run_id=run_id,
-                    node_arguments=bridges,
-                    fork_server=arguments.fork_server,
-                    page_access=page_access,
-                )
+                run_locally(run, given, node_arguments=bridges, fork_server=arguments.fork_server)
             )

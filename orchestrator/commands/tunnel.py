@@ -6,7 +6,7 @@ import ipaddress
 import re
 import sys
 
-from orchestrator import options
+from orchestrator import controls, options
 from orchestrator.coordinator import Coordinator
 from orchestrator.local import run_locally
 from orchestrator.prepared_run import PreparedRun, prepare_run
@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_scenario(parser, without=("send", "receive", "messages", "errors"))
     options.add_output(parser)
+    controls.add_arguments(parser)
     for end, address in _ENDS.items():
         parser.add_argument(
             f"--{end}-netns",
@@ -57,7 +58,7 @@ async def _forward(
 
     def finish() -> None:
         traffic.open_ended = False
-        stirred.set()
+        coordinator.resume()
 
     await coordinator.begun.wait()
     print("twinhop: the tunnel is up; the return path is ideal", file=sys.stderr, flush=True)
@@ -88,7 +89,7 @@ def _payload_bytes(run: PreparedRun) -> int:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    request, traffic = options.request(arguments), PacketTraffic()
+    page_port, request, traffic = options.watch_port(arguments, 0), options.request(arguments), PacketTraffic()
     (near, near_address), (far, far_address) = (_end(arguments, end) for end in _ENDS)
     if near == far or near_address == far_address:
         raise InputError("the two ends need different namespaces and different addresses")
@@ -98,12 +99,14 @@ def execute(arguments: argparse.Namespace) -> None:
     queue = read_setting("--queue", values.whole(1, 1024), arguments.queue)
     duration = arguments.duration and read_setting("--duration", values.real(0.1, 1e9, "s"), arguments.duration)
     with (
+        controls.opened(arguments, page_port) as given,
         open_device(near, near_address, far_address) as source,
         open_device(far, far_address, near_address) as destination,
         prepare_run(request, traffic=lambda _: traffic) as run,
     ):
+        run.starts_paused = arguments.paused
         traffic.connect(_payload_bytes(run), queue, destination.write)
         print(f"twinhop: try `ip netns exec {near} ping {far_address}`", file=sys.stderr)
         interrupts.run_until_signal(
-            run_locally(run, lambda coordinator: _forward(coordinator, traffic, (source, destination), duration))
+            run_locally(run, given, lambda coordinator: _forward(coordinator, traffic, (source, destination), duration))
         )

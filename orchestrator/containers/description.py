@@ -13,7 +13,7 @@ from orchestrator import long_arguments
 from orchestrator.containers.as_owner import PROJECT
 from orchestrator.options import flag_of
 from twinhop import schemes
-from twinhop.engine.scenario import Scenario
+from twinhop.engine.scenario import Scenario, events_of
 from twinhop.errors import InputError
 from twinhop.net.messages import ORCHESTRATOR
 from twinhop.schemes.stages import stage_of
@@ -79,7 +79,7 @@ def _orchestrator(deployment: Deployment, scheme: str) -> tuple[list[str], list[
     if scenario.record:
         settings["record"] = "/record"
     settings.pop("events", None)
-    events = [("events", as_text(event)) for event in scenario.events]
+    events = [("events", as_text(event.written())) for event in events_of(scenario)]
     flags = [
         f"{flag_of(key)}={','.join(map(str, value)) if isinstance(value, list) else value}"
         for key, value in (*settings.items(), *events)

@@ -6,6 +6,7 @@ import ipaddress
 import json
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from importlib import resources
 from typing import Any
 
@@ -13,12 +14,11 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from orchestrator.watch.access_control import AccessControl
+from orchestrator.watch.routes import ROUTES
 from twinhop.errors import RunError
 from twinhop.host import children, clock, typed_json
 from twinhop.host.tasks import race
-from twinhop.model.events import Event
 from twinhop.net.remote import Remote, TooOften
-from twinhop.settings.events import read_change
 
 _FRESH_FOR = 0.2  # seconds in which all visitors get the same status
 _KEEPING_IN_TOUCH = 2  # seconds between two questions when nobody is looking
@@ -29,7 +29,7 @@ _TOKEN_HEADER = "X-Twinhop-Token"
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "chain", "chart", "dom")},
+    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "chain", "chart", "controls", "dom")},
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
@@ -128,32 +128,37 @@ class PageServer:
             return _refusal(503, f"the run has not answered for {waited:.0f} s")
         return web.Response(body=self._status, content_type="application/json")
 
-    async def _post_event(self, request: web.Request) -> web.Response:
-        if not self._has_token(request):
-            return _refusal(403, "a change needs the token: open the address that twinhop printed")
-        if request.content_type != "application/json":
-            return _refusal(415, "a change is JSON, with the Content-Type application/json")
-        try:
-            given = json.loads(await request.read())
-        except web.RequestPayloadError:
-            return _refusal(400, "the change does not match its Content-Encoding or its length")
-        except (ValueError, RecursionError):
-            return _refusal(400, "the change is not valid JSON")
-        return await self._change(given)
+    def _steering(self, obey: Callable[[Any], Awaitable[Any]]) -> Handler:
+        """The handler of a request that steers. `obey` gets its JSON, and gives that of the answer."""
 
-    async def _change(self, given: Any) -> web.Response:
+        async def handle(request: web.Request) -> web.Response:
+            if not self._has_token(request):
+                return _refusal(403, "a change needs the token: open the address that twinhop printed")
+            if request.body_exists and request.content_type != "application/json":
+                return _refusal(415, "a change is JSON, with the Content-Type application/json")
+            try:
+                given = json.loads(await request.read() or "{}")
+            except web.RequestPayloadError:
+                return _refusal(400, "the change does not match its Content-Encoding or its length")
+            except (ValueError, RecursionError):
+                return _refusal(400, "the change is not valid JSON")
+            return await self._answer(obey, given)
+
+        return handle
+
+    async def _answer(self, obey: Callable[[Any], Awaitable[Any]], given: Any) -> web.Response:
         if self._pending >= _MOST_PENDING:
             return _refusal(429, f"{_MOST_PENDING} changes are on their way already")
         self._pending += 1
         try:
-            change = read_change(given)
-            return web.json_response(Event.of(change, await self._remote.steer("change", change)).written())
+            return web.json_response(await obey(given))
         except ValueError as error:
             return _refusal(429 if isinstance(error, TooOften) else 400, error)
         except RunError as error:
             return _refusal(504, error)
         finally:
             self._pending -= 1
+            self._wanted.set()
 
     async def _follow(self) -> None:
         heard_at = clock.now()
@@ -180,7 +185,10 @@ class PageServer:
         """Until the run has ended. Raises RunError if it falls silent, and InputError if it cannot be asked."""
         application = web.Application(middlewares=[self._guard], client_max_size=_MOST_BYTES)
         application.add_routes([web.get(path, _file(*file)) for path, file in _FILES.items()])
-        application.add_routes([web.get("/status", self._get_status), web.post("/events", self._post_event)])
+        application.add_routes([web.get("/status", self._get_status)])
+        application.add_routes(
+            [web.post(path, self._steering(partial(obey, self._remote))) for path, obey in ROUTES.items()]
+        )
         runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.2, keepalive_timeout=30)
         await runner.setup()
         try:

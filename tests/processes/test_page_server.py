@@ -61,6 +61,13 @@ async def test_a_change_needs_the_token_and_other_sites_are_refused(crew):
             400,
             '{"error": "there is no relay2a; the relays are relay1a to relay1b"}',
         )
+        for path in ("/pause", "/resume", "/step", "/pace"):
+            assert (await post({}, path, json={}))[0] == 403
+            assert (await post(signed | {"Origin": "http://other.example"}, path, json={}))[0] == 403
+            assert (await post(signed, path, json={"slot": 5}))[0] == 400
+        for path, bad in (("/step", {"slots": 0}), ("/pace", {"pace": "fast"}), ("/pace", {}), ("/pause", [])):
+            assert (await post(signed, path, json=bad))[0] == 400
+        assert (await post(signed, "/resume", data=None))[0] == 200
         assert (await post({"Origin": base}, f"/events?token={token}"))[0] == 200
         async with asyncio.timeout(60):
             while not (status := await (await client.get("/status")).json()).get("events"):
@@ -85,6 +92,7 @@ def test_a_page_that_cannot_be_served_is_refused_before_anything_starts(monkeypa
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "the live page cannot listen" in twinhop("run", "--watch", taken.getsockname()[1]).err
     assert "cannot go with --in-process" in twinhop("run", "--watch", "--in-process").err
+    assert "--paused needs a broker" in twinhop("run", "--paused", "--in-process").err
     assert "missing.toml" in twinhop("run", "--watch", "missing.toml").err
     monkeypatch.setenv("TWINHOP_WATCH_TOKEN", "short")
     assert "needs 16 to 128" in twinhop("watch", "--broker=127.0.0.1:1", "--run-id=x").err

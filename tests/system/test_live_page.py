@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import itertools
+import json
 import re
 import shutil
 
@@ -10,7 +11,7 @@ import aiohttp
 import pytest
 from aiohttp import web
 from playwright.async_api import async_playwright, expect
-from support import ROOT, free_port, require, until
+from support import ROOT, free_port, require, street, twinhop, until
 from yarl import URL
 
 pytestmark = pytest.mark.browser
@@ -29,11 +30,12 @@ async def watch(crew):
         page.on("pageerror", faults.append)
         page.on("request", lambda request: re.match(OUR_HOSTS, request.url) or faults.append(request.url))
 
-        async def opened(*flags, through=None, **environment):
+        async def opened(*flags, through=None, state="Running", **environment):
             run = await crew.start("twinhop", "run", *flags, "--watch", **environment)
             url = (await until(lambda: re.search(r"http://\S+", run.err)))[0]
             await page.goto(await through(url) if through else url)
-            await expect(page.locator("#state")).to_have_text("Running")
+            await expect(page.locator("#state")).to_have_text(state)
+            page.run = run
             return page
 
         yield opened
@@ -70,6 +72,43 @@ async def test_a_click_switches_a_relay_off_and_the_rate_halves_and_the_keyboard
     await page.keyboard.press("Space")
     await rate_from(page, await slot_of_the_answer(page, "relay2a:relay3a to −10 dB") + 130)
     assert int((await link.inner_text()).split()[0]) == pytest.approx(sinr - 10, abs=2)
+
+
+async def stands_after(page, slot):
+    await expect(page.locator("#slot")).to_have_text(str(slot))
+    await expect(page.locator("#state")).to_have_text("Paused")
+
+
+async def test_a_site_is_paused_stepped_and_resumed_and_its_saved_scenario_repeats_the_run(watch, tmp_path):
+    odd = "<img src=x id=made> & 'a'"
+    route = ["Depot", ["Pole 12", odd], "School"]
+    site = ["--links", street(tmp_path / "links.csv", route), "--route", json.dumps(route), "--power-dbm=0"]
+    page = await watch(*site, "--block=1024", "--messages=150", "--pace=5", "--json", "--out", tmp_path / "out")
+    await page.get_by_role("button", name="Pause").click()
+    await expect(page.locator("#answer")).to_contain_text("Pauses after slot")
+    await stands_after(page, slot := int((await page.inner_text("#answer")).split()[-1]))
+    roles = await page.locator("#chain .radio span").all_inner_texts()
+    await page.get_by_role("button", name="Step").click()
+    await stands_after(page, slot + 1)
+    assert await page.locator("#chain .radio span").all_inner_texts() != roles
+
+    await page.get_by_label("Pace").select_option("full speed")
+    await expect(page.locator("#answer")).to_have_text(f"After slot {slot + 1}: full speed")
+    await page.get_by_label("Slots in a step").select_option("16")
+    await page.get_by_role("button", name="Step").click(click_count=3)
+    await stands_after(page, slot + 49)
+    await page.get_by_role("button", name=f"Switch {odd} off").click()
+    await expect(page.locator("#answer")).to_have_text(f"From slot {slot + 50}: {odd} off")
+    await expect(page.locator("#events li")).to_have_text([f"Slot {slot + 50} {odd} off"])
+    await expect(page.locator("#relay1b b")).to_have_text(odd)
+    await expect(page.locator("#made")).to_have_count(0)
+
+    await page.get_by_role("button", name="Resume").click()
+    report = (await page.run.outcome()).report
+    assert report["events"] == [{"slot": slot + 50, "radio": "relay1b", "off": True}]
+    assert report["scheme"] == "hd"
+    again = twinhop("run", tmp_path / "out/scenario.toml", "--in-process", "--pace=1e6", "--json").report
+    assert again["digest"] == report["digest"]
 
 
 class Proxy:
@@ -122,7 +161,9 @@ async def test_thirty_two_stages_fit_a_phone_and_a_note_stays_text(watch, tmp_pa
     await expect(page.locator("#made")).to_have_count(0)
     for width in (360, 1280):
         await page.set_viewport_size({"width": width, "height": 800})
-        boxes = await page.evaluate("[...document.querySelectorAll('button')].map(b => b.getBoundingClientRect())")
+        boxes = await page.evaluate(
+            "[...document.querySelectorAll('#chain button')].map(b => b.getBoundingClientRect())"
+        )
         assert len(boxes) == 2 * 32 + 3 * 32 + 2
         assert all(0 <= box["left"] < box["right"] <= width and box["height"] >= 24 for box in boxes)
         assert not any(

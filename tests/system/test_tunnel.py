@@ -1,14 +1,17 @@
 """IP between two network namespaces that the tunnel makes."""
 
+import asyncio
 import json
 import os
+import re
 import secrets
 import shutil
 import signal
 import sys
 
+import aiohttp
 import pytest
-from support import random_file, require, until
+from support import free_port, random_file, require, until
 
 pytestmark = pytest.mark.tunnel
 RECEIVER = """
@@ -48,12 +51,37 @@ async def test_ping_and_tcp_cross_three_stages_and_a_jam(crew, tmp_path, namespa
     assert not any(os.path.exists(f"/run/netns/{name}") for name in namespaces)
 
 
+async def test_it_is_watched_and_steered_like_any_run(crew, namespaces):
+    (near, far), port = namespaces, free_port()
+    flags = ["--source-netns", near, "--destination-netns", far, "--broker-port", port, "--run-id=ip", "--paused"]
+    tunnel = await crew.start("twinhop", "tunnel", "--stages=1", "--block=1024", "--watch", *flags)
+    await until(lambda: "the tunnel is up" in tunnel.err)
+    ping = ["ip", "netns", "exec", near, "ping", "-c1", "10.77.0.2"]
+
+    async def tell(*words):
+        return (await crew.succeed("twinhop", *words, f"--broker=127.0.0.1:{port}", "--run-id=ip")).out
+
+    assert await tell("step", 5) == "the chain pauses after slot 5\n"
+    assert (await crew.run(*ping, "-W1")).status == 1
+    assert await tell("change", "radio=relay1a", "noise_db=1") == "from slot 6: noise at relay1a to +1 dB\n"
+    assert await tell("pace", 200) == "after slot 5: at most 200 slots a second\n"
+    assert json.loads(await tell("resume", "--json")) == {"slot": 5}
+    await crew.succeed(*ping, "-W60")
+    slot = json.loads(await tell("pause", "--json"))["slot"]
+    async with aiohttp.ClientSession() as client, asyncio.timeout(60):
+        url, status = re.search(r"http://[\d.:]+", tunnel.err)[0] + "/status", {}
+        while status.get("stops_at") != slot or status["state"] != "paused":
+            status = await (await client.get(url)).json()
+            await asyncio.sleep(0.05)
+    assert (status["slot"], status["pace"]) == (slot, 200)
+
+
 async def test_it_can_end_by_itself_and_keeps_a_namespace_that_it_did_not_make(crew, namespaces):
     near, far = namespaces
     await crew.succeed("ip", "netns", "add", near)
     try:
         ends = ["--source-netns", near, "--destination-netns", far]
-        await crew.succeed("twinhop", "tunnel", "--stages", 1, "--duration", 0.5, *ends)
+        await crew.succeed("twinhop", "tunnel", "--stages", 1, "--duration", 0.5, "--paused", *ends)
         assert [link["ifname"] for link in json.loads((await crew.succeed("ip", "-j", "-n", near, "link")).out)] == [
             "lo"
         ]

@@ -1,6 +1,7 @@
 """What a running chain makes of requests, without sockets."""
 
 import itertools
+import math
 
 import pytest
 from hypothesis import given
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from orchestrator.liveness import Liveness
 from orchestrator.steering import MOST_A_SECOND, Steering
+from orchestrator.tunnel.packets import PacketTraffic
 from twinhop import InputError, Scenario
 from twinhop.engine.configuration import make_plan
 from twinhop.engine.dispatcher import Dispatcher
@@ -21,14 +23,17 @@ OFF, ON = ({"radio": "relay1a", "off": off} for off in (True, False))
 
 
 class Desk:
-    def __init__(self, **settings):
+    def __init__(self, traffic=None, **settings):
         scenario = Scenario(stages=1, block=256, **settings)
-        self.dispatcher = Dispatcher(scenario, make_plan(scenario), RandomMessages(10**6, 0))
+        self.dispatcher = Dispatcher(scenario, make_plan(scenario), traffic or RandomMessages(10**6, 0))
         self.steering, self._ids = Steering(scenario, self.dispatcher, "now", lambda event: None), itertools.count()
         self.events = self.dispatcher.script.events
 
     def request(self, event, clock=0, session="now"):
         return Request("client", str(next(self._ids)), "change", session, clock, event)
+
+    def tell(self, command, **details):
+        return self.steering.answer(Request("client", str(next(self._ids)), command, "now", 0, **details), 0)
 
     def play(self, through):
         for _ in self.dispatcher.grants(through):
@@ -105,3 +110,34 @@ _JSON = st.recursive(st.none() | st.booleans() | st.floats(allow_nan=False) | st
 def test_any_change_gets_an_answer(event):
     answer = (desk := Desk()).steering.answer(desk.request(event), 0)
     assert bool(answer.refusal) != bool(desk.events)
+
+
+def test_steps_add_up_from_where_the_chain_stands_and_a_pause_cuts_them_short():
+    (desk := Desk()).play(20)
+    assert [desk.tell("step", slot=slots).slot for slots in (1, 5)] == [21, 26]
+    desk.play(23)
+    assert desk.tell("pause").slot == 23
+    assert desk.steering.may_grant(0) == 23
+    desk.tell("resume")
+    assert desk.steering.may_grant(0) == math.inf
+
+
+def test_a_new_pace_holds_at_once_however_slow_the_old_one_was():
+    desk = Desk(pace=0.1)
+    desk.play(desk.steering.may_grant(0))
+    desk.tell("pace", pace=50)
+    for step in range(1, 101):
+        desk.play(desk.steering.may_grant(step / 100))
+    assert desk.dispatcher.granted == pytest.approx(51, abs=1)
+    assert "from 0.1 to" in desk.tell("pace", pace=0).refusal
+    desk.tell("pace")
+    assert desk.steering.may_grant(1) == math.inf
+
+
+def test_a_step_moves_a_chain_that_only_waits_for_packets():
+    desk = Desk(PacketTraffic())
+    desk.play(math.inf)
+    assert desk.dispatcher.granted == 0
+    desk.tell("step", slot=3)
+    desk.play(math.inf)
+    assert desk.dispatcher.granted == 3

@@ -14,8 +14,8 @@ from twinhop.air.site import Site, numbered
 from twinhop.errors import InputError
 from twinhop.model import frame
 from twinhop.model.link_table import ImpulseResponse, Link, LinkTable
+from twinhop.model.route import Route, radios_of
 from twinhop.settings.real_air import RealAir
-from twinhop.settings.route import Route, radios_of
 from twinhop.tables.names import key
 
 LOUDEST_DB = 100  # over the noise; beyond it, the samples' rounding would pass that noise

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from twinhop.air import antenna
 from twinhop.air.places import Places
 from twinhop.model.link_table import ImpulseResponse
-from twinhop.settings.route import Route, is_paired
+from twinhop.model.route import Route, is_paired
 from twinhop.tables.place_names import Names
 
 Array = NDArray[np.floating]

@@ -10,7 +10,7 @@ from twinhop import schemes
 from twinhop.air.limits import measured_responses
 from twinhop.air.path_loss import oxygen_db_per_km
 from twinhop.air.profiles import PROFILES
-from twinhop.engine.scenario import Scenario, link_table_of
+from twinhop.engine.scenario import Scenario, events_of, link_table_of
 from twinhop.errors import InputError
 from twinhop.settings import link_budget, real_air
 from twinhop.settings.units import unit_warnings
@@ -47,7 +47,7 @@ def _idle_jams(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
 
 
 def _on_silent_links(scenario: Scenario) -> list[dict[str, Any]]:
-    on_links = [each for each in scenario.events if "link" in each]
+    on_links = [each.written() for each in events_of(scenario) if each.link]
     table = link_table_of(scenario) if on_links else None
     return [
         each for each in on_links if table and not any(link.gain for link in table.between(*each["link"].split(":")))

@@ -75,6 +75,8 @@ class Dispatcher:
         self.script = Script(events_of(scenario))
         self.is_steered = False
         """Whether an event has come during the run. Then another may, so the run waits out any outage."""
+        self.plays_through = 0
+        """A chain that only waits for traffic plays up to this slot even so, with fillers, as a step asks."""
         self._config, self._planned = planner_config(scenario), PlannedRates()
         self.feedback = Feedback(self._config, plan) if plan.air else None
         self._decisions: Decisions = self.feedback or FixedPlan(plan)
@@ -155,7 +157,8 @@ class Dispatcher:
             if not (self._traffic.has_parcel() or self._traffic.open_ended):
                 self._traffic.finish()
                 self.finished = True
-        return self._traffic.has_parcel() or self._is_mending(slot)
+        is_asked_for = self._traffic.open_ended and slot <= self.plays_through
+        return self._traffic.has_parcel() or is_asked_for or self._is_mending(slot)
 
     def _fill(self, slot: int, size: int) -> bool:
         """Put the next parcel, if any, in this slot. False if it is better to wait."""

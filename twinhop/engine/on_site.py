@@ -15,10 +15,10 @@ from twinhop.air.site import named, numbered
 from twinhop.air.site_loading import load_site, unit_gain_snr
 from twinhop.errors import InputError, noting
 from twinhop.model.chain import MOST_SNR_DB
-from twinhop.model.events import Event
+from twinhop.model.route import Route, is_paired, radios_of
 from twinhop.model.schedule import LinkKey, Schedule, line, pairs
+from twinhop.settings.events import on_radios
 from twinhop.settings.real_air import RealAir
-from twinhop.settings.route import Route, is_paired, radios_of
 from twinhop.settings.site import Settings
 from twinhop.site.duplex_modes import Ordinary
 from twinhop.site.sinr_model import Radios, SinrModel
@@ -50,7 +50,7 @@ class OnSite:
             """As the site spells it."""
         self._site = whole.only([whole.names.number(place, "route") for place in radios_of(self.route).values()])
         self.table = route_links(self._site, self.route, unit_gain_snr(settings, air), air.sample_rate_hz)
-        self.emulated = emulated(self.table, (Event(**each) for each in settings.get("events") or ()))
+        self.emulated = emulated(self.table, on_radios(settings.get("events") or (), radios_of(self.route)))
         check_route_links(self.emulated, self.route, air, settings["block"])
         self.radios = _schedule_as_given(self.route, settings.get("reuse"))
         """A schedule that has the right radios, at no cost."""

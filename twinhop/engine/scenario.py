@@ -18,12 +18,14 @@ from twinhop.model.air_plan import MOST_STAGES_ON_REAL_AIR
 from twinhop.model.chain import MOST_SNR_DB, Chain
 from twinhop.model.events import Event
 from twinhop.model.link_table import LinkTable
+from twinhop.model.route import is_paired, radios_of
 from twinhop.model.schedule import SOURCE, Schedule, pairs
 from twinhop.model.shards import Shards
 from twinhop.net.stream_endpoints import endpoints_of
 from twinhop.settings import external_air, link_budget, scenario_file, site, values
 from twinhop.settings import real_air as air_settings
 from twinhop.settings import route as routes
+from twinhop.settings.events import on_radios
 from twinhop.settings.external_air import EXTERNAL, ExternalAir
 from twinhop.settings.keys import DEFAULT_MESSAGES, MOST_STAGES, SETTINGS, Keys, is_given, read_settings
 from twinhop.settings.links import count_stages, implied_stages, make_chain
@@ -93,7 +95,7 @@ class Scenario(Keys):
             raise InputError("a route runs on real air, so it cannot go with air = ideal")
         self._set("air", "real")
         self._set("scheme", self.scheme if "scheme" in given else schemes.AUTO)
-        if not routes.is_paired(self.route) and self.scheme not in (schemes.AUTO, schemes.HALF_DUPLEX):
+        if not is_paired(self.route) and self.scheme not in (schemes.AUTO, schemes.HALF_DUPLEX):
             raise InputError(f"a route without pairs takes the scheme hd, not {self.scheme}")
         self._resolve_air()
         assert self.real_air
@@ -238,7 +240,8 @@ class Scenario(Keys):
 
 
 def events_of(scenario: Scenario) -> tuple[Event, ...]:
-    return tuple(Event(**each) for each in scenario.events)
+    """With radios' names for those of places."""
+    return on_radios(scenario.events, radios_of(scenario.route))
 
 
 def link_table_of(scenario: Scenario) -> LinkTable:

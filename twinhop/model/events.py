@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from twinhop.model.route import with_places
 from twinhop.model.schedule import RELAY_DELAY
 
 MOST_EVENTS = 5000
@@ -38,17 +39,21 @@ class Event(Struct, frozen=True, omit_defaults=True):
     def written(self) -> dict[str, Any]:
         return dict(msgspec.to_builtins(self))
 
-    def in_words(self) -> str:
-        """
+    def in_words(self, places: Mapping[str, str] | None = None) -> str:
+        """`places` has each radio's.
+
         >>> Event(5, link="source:relay1a", gain_db=-10, over=60).in_words()
         'link source:relay1a to -10 dB over 60 slots'
+        >>> Event(5, radio="relay1a", off=True).in_words({"relay1a": "post 3"})
+        'relay1a (post 3) off'
         """
-        gradually = f" over {self.over} slots" * (self.over > 1)
+        gradually = f" over {self.over} slots" if self.over > 1 else ""
+        target = with_places(self.link or self.radio, places or {})
         if self.link:
-            return f"link {self.link} to {self.gain_db:g} dB{gradually}"
+            return f"link {target} to {self.gain_db:g} dB{gradually}"
         if self.noise_db is not None:
-            return f"noise at {self.radio} to {self.noise_db:+g} dB{gradually}"
-        return f"{self.radio} {'restarts' if self.restart else 'off' if self.off else 'on'}"
+            return f"noise at {target} to {self.noise_db:+g} dB{gradually}"
+        return f"{target} {'restarts' if self.restart else 'off' if self.off else 'on'}"
 
 
 class _Decibels:

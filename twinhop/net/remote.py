@@ -19,7 +19,7 @@ from twinhop.results.status import ChainStatus
 ASK = "ask"
 _AGAIN = 1  # seconds until a request is repeated
 Result = TypeVar("Result")
-Command = Literal["hello", "status", "change", "run_to", "pause", "resume"]
+Command = Literal["hello", "status", "change", "run_to", "pause", "resume", "step", "pace"]
 
 
 class Request(Struct, frozen=True, omit_defaults=True):
@@ -31,7 +31,8 @@ class Request(Struct, frozen=True, omit_defaults=True):
     session: Word = ""
     clock: float = 0
     event: dict[str, Any] = {}
-    slot: Annotated[int, Meta(ge=0, le=LAST_SLOT)] = 0
+    slot: Annotated[int, Meta(ge=0, le=LAST_SLOT)] = 0  # for a step, how many
+    pace: float | None = None
 
 
 class Answer(Struct, frozen=True, omit_defaults=True):
@@ -108,10 +109,12 @@ class Remote:
             raise RunError(f"the run {self._access.run_id} answered without its status")
         return status
 
-    async def steer(self, command: Command, event: Mapping[str, Any] | None = None, slot: int = 0) -> int:
+    async def steer(
+        self, command: Command, event: Mapping[str, Any] | None = None, slot: int = 0, pace: float | None = None
+    ) -> int:
         """The slot from which a change holds, or at which the chain will stand. Raises InputError if it is refused."""
-        hello = await self._ask("hello")
-        return (await self._ask(command, session=hello.session, clock=hello.clock, event=event or {}, slot=slot)).slot
+        hello, details = await self._ask("hello"), {"event": event or {}, "slot": slot, "pace": pace}
+        return (await self._ask(command, session=hello.session, clock=hello.clock, **details)).slot
 
 
 async def ask(access: Access, patience: float, question: Callable[[Remote], Coroutine[Any, Any, Result]]) -> Result:

@@ -5,8 +5,8 @@ import math
 from typing import NamedTuple
 
 from twinhop.engine.scenario import Scenario
+from twinhop.model.route import radios_of
 from twinhop.results.fields import ReportFields
-from twinhop.settings.route import radios_of
 
 _STEP, _EDGE = 150, 46
 _HEIGHTS = {"a": 62, "b": 142}
@@ -81,5 +81,5 @@ def chain_picture(report: ReportFields, scenario: Scenario) -> ChainPicture:
     gammas = ["" if scenario.external_air else _amplitude(gamma) for gamma in chain.gammas]
     stages = [Stage(_EDGE + _STEP * k, _kind(report, k), gamma) for k, gamma in enumerate(gammas, 1)]
     hops = [_hop(report, receiver, snr) for receiver, snr in enumerate(chain.hop_snrs(), 1)]
-    places, width = radios_of(scenario.route) if scenario.route else {}, 2 * _EDGE + _STEP * (report.stages + 1)
+    places, width = radios_of(scenario.route), 2 * _EDGE + _STEP * (report.stages + 1)
     return ChainPicture(width, radios, links, stages, hops, places, schedule.has_siblings)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from twinhop.model.events import Event
+from twinhop.model.route import radios_of
 from twinhop.results.fields import ReportFields
 from twinhop.results.windows import SOUNDING
 
@@ -49,7 +50,7 @@ def rate_chart(report: ReportFields) -> RateChart | None:
     def y(rate: float) -> float:
         return round(HEIGHT * (1 - rate / most), 1)
 
-    happenings = [(each["slot"], Event(**each).in_words()) for each in report.events or ()]
+    happenings = [(each["slot"], Event(**each).in_words(radios_of(report.route))) for each in report.events or ()]
     happenings += [(each["slot"], f"{each['name']} came back") for each in report.restarts or ()]
     marks, free_from = [], 0.0
     for slot, text in sorted(happenings, key=lambda each: each[0])[:_MOST_MARKS]:

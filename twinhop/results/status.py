@@ -1,8 +1,9 @@
 """A running chain's state, as `twinhop status` and the live page get it. docs/steering.md defines each field."""
 
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from twinhop.model.events import Event
+from twinhop.model.route import with_places
 from twinhop.results.windows import SOUNDING, RecentWindow, Restart
 
 FORMAT = 1
@@ -14,6 +15,7 @@ class RadioStatus(TypedDict):
     name: str
     role: Role
     noise_db: float
+    place: NotRequired[str | None]
 
 
 class LinkStatus(TypedDict):
@@ -24,6 +26,8 @@ class LinkStatus(TypedDict):
 
 
 class ChainStatus(TypedDict):
+    """A run of release 0.3.0 leaves out what is not required."""
+
     format: int
     run_id: str
     state: State
@@ -44,6 +48,8 @@ class ChainStatus(TypedDict):
     windows: list[RecentWindow]
     events: list[dict[str, Any]]
     restarts: list[Restart]
+    pace: NotRequired[float | None]
+    stops_at: NotRequired[int | None]
 
 
 def _figure(value: float | None, digits: int, unit: str = "") -> str:
@@ -57,6 +63,9 @@ def _link(link: LinkStatus) -> str:
 
 def as_text(status: ChainStatus) -> str:
     methods = f" ({', '.join(status['relays'])})" if status["relays"] and status["scheme"] == "mixed" else ""
+    places = {radio["name"]: place for radio in status["radios"] if (place := radio.get("place"))}
+    radios = [radio for radio in status["radios"] if radio["role"] in ("off", "absent")]
+    links = [link for link in status["links"] if status["air"] != "ideal" or link["gain_db"]]
     rows = [
         ("waiting for", ", ".join(status["waiting_for"])),
         ("scheme", "none yet; the radios are sounding" if status["scheme"] == SOUNDING else status["scheme"] + methods),
@@ -64,9 +73,10 @@ def as_text(status: ChainStatus) -> str:
         ("half duplex, same power", _figure(status["half_duplex_rate"], 3, " bits per sample (planned)")),
         ("messages", f"{status['messages_sent']} sent, {status['messages_lost']} lost"),
         ("margin of each hop", ", ".join(_figure(margin, 2, " dB") for margin in status["margins_db"])),
-        *((radio["name"], radio["role"]) for radio in status["radios"] if radio["role"] in ("off", "absent")),
-        *((link["link"], _link(link)) for link in status["links"] if status["air"] != "ideal" or link["gain_db"]),
-        *((f"from slot {event['slot']}", Event(**event).in_words()) for event in status["events"][-5:]),
+        ("pace", f"at most {pace:g} slots a second" if (pace := status.get("pace")) else ""),
+        *((with_places(radio["name"], places), radio["role"]) for radio in radios),
+        *((with_places(link["link"], places), _link(link)) for link in links),
+        *((f"from slot {event['slot']}", Event(**event).in_words(places)) for event in status["events"][-5:]),
     ]
     width = max(len(label) for label, _ in rows)
     heading = f"the run {status['run_id']} is {status['state']}, after slot {status['slot']}"

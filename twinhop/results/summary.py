@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from twinhop.model.events import Event
+from twinhop.model.route import radios_of
 from twinhop.results.fields import ReportFields
 from twinhop.results.windows import SOUNDING
 
@@ -172,7 +173,12 @@ def facts(report: ReportFields) -> list[tuple[str, str]]:
         ("loss", f"{percent(report.loss)} (95% interval {interval(report.loss_low, report.loss_high)})"),
         ("relays", ", ".join(report.relays or []) if report.scheme == "mixed" else ""),
         ("share of the slots", _shares(report)),
-        ("events", _in_slots([(Event(**each).in_words(), each["slot"]) for each in report.events or ()])),
+        (
+            "events",
+            _in_slots(
+                [(Event(**each).in_words(radios_of(report.route)), each["slot"]) for each in report.events or ()]
+            ),
+        ),
         ("came back", _in_slots([(each["name"], each["slot"]) for each in report.restarts or ()])),
         ("weakest hop", _weakest_hop(report)),
         ("likely decoding errors", _suspect_words(report)),

@@ -10,6 +10,7 @@ from twinhop import schemes
 from twinhop.model.chain import MOST_SNR_DB
 from twinhop.model.front_end import BACKOFF_DB, MOST_BACKOFF_DB, MOST_OVERSAMPLE, OVERSAMPLE
 from twinhop.model.plan import MOST_RATE
+from twinhop.model.route import Route
 from twinhop.model.schedule import MOST_REUSE
 from twinhop.schemes.stages import STAGES
 from twinhop.settings import columns as column_settings
@@ -18,6 +19,7 @@ from twinhop.settings import real_air as air_settings
 from twinhop.settings import route as routes
 from twinhop.settings.events import EXAMPLE, read_events
 from twinhop.settings.links import DEFAULT_STAGES
+from twinhop.settings.playback import read_pace
 from twinhop.settings.site import PATH_LOSS_MODELS as MODELS
 
 MOST_STAGES = 128
@@ -140,7 +142,7 @@ class Keys:
         "X",
         "with places alone: of the antennas, which aim along the route",
     )
-    route: routes.Route | None = _setting(
+    route: Route | None = _setting(
         None, routes.read_route, "LIST", f"across a site, such as {routes.EXAMPLE}; without pairs, an ordinary route"
     )
     reuse: int | None = _setting(
@@ -258,7 +260,7 @@ class Keys:
     absent_after: float | None = _setting(
         None, values.real(1, 86400, "s"), "S", "seconds of silence after which a relay's process counts as switched off"
     )
-    pace: float | None = _setting(None, values.real(0.1, 1e6), "N", "play at most N slots a second")
+    pace: float | None = _setting(None, read_pace, "N", "play at most N slots a second")
     channels: int = _setting(1, values.whole(1, MOST_STAGES), "N", "share the channel emulation among N processes")
     record: Path | None = _setting(None, values.path, "DIR", "keep SigMF recordings of every radio here")
 

@@ -1,4 +1,4 @@
-"""A route: its two ends, and between them either a pair of places or a single place for each stage."""
+"""Reading routes, and pairs of places."""
 
 import json
 import numbers
@@ -7,12 +7,10 @@ from collections.abc import Mapping, Set
 from typing import Any
 
 from twinhop.model.air_plan import MOST_STAGES_ON_REAL_AIR
-from twinhop.model.schedule import DESTINATION, SOURCE
+from twinhop.model.route import Pair, Route, radios_of
 from twinhop.tables import place_names
 from twinhop.tables.names import key
 
-Pair = tuple[str, str]
-Route = tuple[str | Pair, ...]
 EXAMPLE = "west,post2+post3,east"
 _MOST_CHARACTERS = 1 << 20
 
@@ -76,18 +74,3 @@ def read_route(value: Any) -> Route:
     if twice := [name for name in radios_of(route).values() if keys.count(key(name)) > 1]:
         raise ValueError(f"{twice[0]!r} is on the route twice")
     return route
-
-
-def is_paired(route: Route) -> bool:
-    return isinstance(route[1], tuple)
-
-
-def radios_of(route: Route) -> dict[str, str]:
-    """Each radio's place.
-
-    >>> radios_of(("west", "post3", "east"))
-    {'source': 'west', 'relay1a': 'post3', 'destination': 'east'}
-    """
-    stages = enumerate((stop if isinstance(stop, tuple) else (stop,) for stop in route[1:-1]), 1)
-    relays = {f"relay{k}{side}": place for k, stop in stages for side, place in zip("ab", stop, strict=False)}
-    return {SOURCE: str(route[0]), **relays, DESTINATION: str(route[-1])}

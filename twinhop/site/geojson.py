@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from twinhop.air.places import Places
+from twinhop.model.route import radios_of
 from twinhop.results import site_summary
 from twinhop.results.site_fields import SiteFields
-from twinhop.settings.route import radios_of, read_route
 from twinhop.tables.names import key
 
 FORMAT = 1
@@ -27,7 +27,7 @@ def _positions(places: Places) -> dict[str, list[float]]:
 
 
 def _places(plan: SiteFields, places: Places) -> Iterator[Feature]:
-    radios = {key(name): radio for radio, name in radios_of(read_route(plan.route)).items()} if plan.route else {}
+    radios = {key(name): radio for radio, name in radios_of(plan.route).items()}
     for name, position, metres in zip(places.names.shown, _positions(places).values(), places.metres, strict=True):
         height_m = float(metres[2]) if places.has_heights else None
         yield _feature("Point", position, name=name, height_m=height_m, radio=radios.get(key(name)))

@@ -16,13 +16,14 @@ from twinhop.engine.scenario import Scenario
 from twinhop.errors import InputError
 from twinhop.host import typed_json
 from twinhop.model import frame
+from twinhop.model.route import is_paired
 from twinhop.results import site_summary
 from twinhop.results.site_fields import FORMAT, SiteFields, SiteHop, Stops
 from twinhop.settings import real_air, values
 from twinhop.settings import site as site_settings
 from twinhop.settings.keys import SETTINGS
 from twinhop.settings.overrides import overridden
-from twinhop.settings.route import is_paired, read_name, read_route
+from twinhop.settings.route import read_name, read_route
 from twinhop.settings.scenario_file import unknown_key
 from twinhop.settings.units import unit_warnings
 from twinhop.settings.values import read_setting

@@ -1,6 +1,6 @@
 // The picture of the chain. It is built once and then only updated, so the keyboard's focus stays where it is.
 
-import { figure, html, setText, svg } from "./dom.js";
+import { figure, html, nameOf, setText, svg } from "./dom.js";
 
 const HEIGHTS = { a: 26, b: 134, end: 80 };
 const isRelay = (name) => name.startsWith("relay");
@@ -17,6 +17,7 @@ export class Chain {
   constructor(list, status, change, depth) {
     this.change = change;
     this.depth = depth;
+    this.#status = status;
     list.classList.toggle("long", status.stages > 4);
     list.replaceChildren(html("li", { class: "start" }, this.#radio("source")));
     const sides = status.radios.some((radio) => radio.name === "relay1b") ? ["a", "b"] : ["a"];
@@ -46,9 +47,15 @@ export class Chain {
     return card;
   }
 
+  #nameOf(name) {
+    return nameOf(name, this.#status.radios);
+  }
+
   #radio(name) {
     const role = html("span");
-    const node = html(isRelay(name) ? "button" : "div", { id: name }, html("b", {}, name), role);
+    const shown = this.#nameOf(name);
+    const names = [html("b", {}, shown), ...(shown === name ? [] : [html("small", {}, name)])];
+    const node = html(isRelay(name) ? "button" : "div", { id: name, title: shown }, ...names, role);
     node.style.top = `${heightOf(name)}px`;
     if (isRelay(name)) {
       node.addEventListener("click", () => {
@@ -90,7 +97,7 @@ export class Chain {
     node.className = `radio ${radio.role}`;
     setText(role, radio.noise_db && !isDown(radio) ? `noise +${figure(radio.noise_db, 0)}` : radio.role);
     if (isRelay(radio.name)) {
-      node.setAttribute("aria-label", `Switch ${radio.name} ${isDown(radio) ? "on" : "off"}`);
+      node.setAttribute("aria-label", `Switch ${this.#nameOf(radio.name)} ${isDown(radio) ? "on" : "off"}`);
     }
   }
 
@@ -101,7 +108,8 @@ export class Chain {
     setText(level, reading);
     setText(fade, isFaded ? `set ${link.gain_db > 0 ? "+" : ""}${figure(link.gain_db, 0)}` : "");
     node.classList.toggle("faded", isFaded);
-    node.setAttribute("aria-label", `${isFaded ? "Restore" : "Fade"} the link ${sender} to ${listener}, at ${reading}`);
+    const ends = `${this.#nameOf(sender)} to ${this.#nameOf(listener)}`;
+    node.setAttribute("aria-label", `${isFaded ? "Restore" : "Fade"} the link ${ends}, at ${reading}`);
     wire?.classList.toggle("faded", isFaded);
     wire?.classList.toggle("busy", roles.get(sender) === "sends" && roles.get(listener) === "listens");
   }

@@ -21,7 +21,7 @@ function steps(windows, key, x, y) {
   return windows.map(piece).join("");
 }
 
-export function drawChart(chart, { windows, events, slot }) {
+export function drawChart(chart, { windows, events, slot, radios }) {
   const { width, height } = chart.getBoundingClientRect();
   if (width <= LEFT + RIGHT) return;
   const first = (windows[0]?.first_slot ?? 1) - 1;
@@ -46,7 +46,7 @@ export function drawChart(chart, { windows, events, slot }) {
   }
   let labelledFrom = width; // the latest events get their labels first
   for (const event of events.filter((each) => each.slot > first).reverse()) {
-    const [at, label] = [x(event.slot - 1), inWords(event)];
+    const [at, label] = [x(event.slot - 1), inWords(event, radios)];
     parts.push(svg("line", { class: "event", x1: at, x2: at, y1: TOP - 4, y2: y(0) }, svg("title", {}, label)));
     const length = LETTER * label.length;
     const start = Math.min(Math.max(0, at - length / 2), width - length);

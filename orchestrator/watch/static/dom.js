@@ -18,9 +18,13 @@ export function setText(node, text) {
 
 export const figure = (value, digits) => (value === null ? "–" : value.toFixed(digits).replace("-", "−"));
 
-export function inWords(event) {
+// On a site, a radio goes by its place.
+export const nameOf = (name, radios) => radios.find((radio) => radio.name === name)?.place ?? name;
+
+export function inWords(event, radios) {
   const gradually = event.over > 1 ? ` over ${event.over} slots` : "";
-  if (event.link) return `${event.link} to ${String(event.gain_db).replace("-", "−")} dB${gradually}`;
-  if ("noise_db" in event) return `noise at ${event.radio} to +${event.noise_db} dB${gradually}`;
-  return `${event.radio} ${event.restart ? "restarts" : event.off ? "off" : "on"}`;
+  const target = (event.link ?? event.radio).split(":").map((name) => nameOf(name, radios)).join(":");
+  if (event.link) return `${target} to ${String(event.gain_db).replace("-", "−")} dB${gradually}`;
+  if ("noise_db" in event) return `noise at ${target} to +${event.noise_db} dB${gradually}`;
+  return `${target} ${event.restart ? "restarts" : event.off ? "off" : "on"}`;
 }

@@ -2,7 +2,8 @@
 
 import { Chain } from "./chain.js";
 import { drawChart } from "./chart.js";
-import { figure, html, inWords, setText } from "./dom.js";
+import { Controls } from "./controls.js";
+import { figure, html, inWords, nameOf, setText } from "./dom.js";
 
 const PAUSE_MS = 250;
 const STATUS_TIMEOUT_MS = 5000;
@@ -24,22 +25,26 @@ function say(id, text, isTrouble = false) {
   byId(id).classList.toggle("trouble", isTrouble);
 }
 
-async function change(event) {
-  say("answer", `sending: ${inWords(event)}`);
+// `confirmed` puts the run's answer into words.
+async function steer(route, request, confirmed) {
+  say("answer", "sending");
   try {
     const options = { method: "POST", headers: { ...headers, "Content-Type": "application/json" } };
-    const response = await fetch("events", { ...options, body: JSON.stringify(event), signal: AbortSignal.timeout(CHANGE_TIMEOUT_MS) });
+    const response = await fetch(route, { ...options, body: JSON.stringify(request), signal: AbortSignal.timeout(CHANGE_TIMEOUT_MS) });
     const answer = await response.json();
-    say("answer", response.ok ? `from slot ${answer.slot}: ${inWords(answer)}` : `refused: ${answer.error}`, !response.ok);
+    say("answer", response.ok ? confirmed(answer) : `refused: ${answer.error}`, !response.ok);
   } catch {
     say("answer", "the page's server did not answer", true);
   }
 }
 
-function showEvents({ events, restarts }) {
+const change = (event) => steer("events", event, (answer) => `from slot ${answer.slot}: ${inWords(answer, latest.radios)}`);
+const controls = new Controls(steer);
+
+function showEvents({ events, restarts, radios }) {
   const rows = [
-    ...events.map((event) => [event.slot, inWords(event)]),
-    ...restarts.map(({ name, slot }) => [slot, `${name} came back`]),
+    ...events.map((event) => [event.slot, inWords(event, radios)]),
+    ...restarts.map(({ name, slot }) => [slot, `${nameOf(name, radios)} came back`]),
   ].sort(([one], [other]) => one - other).reverse();
   if (JSON.stringify(rows) === listedEvents) return;
   listedEvents = JSON.stringify(rows);
@@ -65,6 +70,7 @@ function show(status) {
   setText(byId("scheme"), SCHEMES[status.scheme] ?? `pairs (${status.scheme})`);
   setText(byId("link-note"), LINK_NOTES[status.air]);
   setText(byId("note"), status.note && `The plan: ${status.note}.`);
+  controls.show(status);
   chain.show(status);
   drawChart(byId("chart"), status);
   showEvents(status);
