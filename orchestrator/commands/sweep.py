@@ -17,7 +17,14 @@ from twinhop.study.sweeping import failure, run_grid
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Options take lists, as in --snr-db 10,20 or --gamma 0:2:0.25. Run it again to resume."
-    options.add_scenario(parser, without=NOT_IN_SWEEPS)
+    options.add_scenario(parser, without=(*NOT_IN_SWEEPS, "relays"))
+    parser.add_argument(
+        "--relays",
+        dest="chains",
+        action="append",
+        metavar="LIST",
+        help=f"{SETTINGS['relays'].metadata['help']}; repeat it to compare several chains",
+    )
     parser.add_argument("--gamma2", metavar="LOW:HIGH", help="draw gamma squared uniformly from this range")
     parser.add_argument("--draws", metavar="N", help="how many such draws (default 10)")
     parser.add_argument("--workers", metavar="N", help="local processes (default one a core)")
@@ -32,6 +39,12 @@ def execute(arguments: argparse.Namespace) -> None:
     flags |= {key: value for key in DRAW_KEYS if (value := getattr(arguments, key)) is not None}
     listed = {key: flags.pop(key) for key in (*AXES, *DRAW_KEYS) if key in flags}
     lists = in_file.pop(SWEEP, {})
+    if chains := arguments.chains:
+        lists.pop("relays", None)
+        if len(chains) == 1:
+            flags["relays"] = chains[0]
+        else:
+            listed["relays"] = [chain.split(",") for chain in chains]
     if {"gamma", "gamma2"} & listed.keys() or "gammas" in flags:
         lists = {key: value for key, value in lists.items() if key not in ("gamma", *DRAW_KEYS)}
     settings = overridden(in_file, flags)

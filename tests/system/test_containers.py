@@ -12,6 +12,7 @@ import signal
 import subprocess
 
 import aiohttp
+import poles
 import pytest
 import yaml
 from support import ROOT, free_port, random_file, release, require, street, twinhop, until
@@ -136,6 +137,22 @@ async def test_a_site_with_odd_names_and_a_file_of_responses_carries_a_file_with
     await project.compose("up")
     assert (await project.end())["digest"] == local_digest(sent, tmp_path, **settings)
     assert (project.out / "got").read_bytes() == sent.read_bytes()
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("kind", ["kmz", "geojson", "csv"])
+async def test_the_plan_from_a_citys_poles_runs_with_the_local_digest(project, tmp_path, kind):
+    places, best, flags = tmp_path / f"city poles.{kind}", tmp_path / "best.toml", ["--block=1024", "--messages=40"]
+    if kind == "csv":
+        flags += ["--places", poles.citys_table(places), "--columns", poles.CITY]
+    else:
+        places.write_bytes(poles.geojson() if kind == "geojson" else poles.kmz({"doc.kml": poles.kml()}))
+        flags += ["--places", places]
+    flags += ["--power-dbm=10", "--extra-loss-db=3", "--event", "slot=90 radio=pole 12 noise_db=2"]
+    assert twinhop("site", *flags, "--from=depot", "--to=school", "-o", best).status == 0
+    project.write(best)
+    await project.compose("up")
+    assert (await project.end())["digest"] == simulate(Scenario.load(best)).digest
 
 
 @pytest.mark.release

@@ -124,7 +124,7 @@ def test_a_computing_stage_gives_both_paths_the_rate_of_the_weaker():
 def held(sinrs_db):
     holder, table, rates = RateHolder(CONFIG), RateTable(CONFIG, COMPUTING), [0]
     for origin, sinr_db in enumerate(sinrs_db):
-        sizes = holder.sizes(origin, table, outlook((sinr_db, 40)), origin % 2, is_in_a_burst=rates[-1] > 0)
+        sizes = holder.sizes(origin, table, outlook((sinr_db, 40)), origin % 2, follows_a_message=rates[-1] > 0)
         rates.append(bits(sizes) if sizes else 0)
     return np.array(rates[1:])
 

@@ -1,7 +1,5 @@
 """Places from a city's files: GeoJSON, KML, KMZ and tables with its own headings. And the plan back as GeoJSON."""
 
-import io
-import json
 import socket
 import zipfile
 from xml.sax.saxutils import escape
@@ -10,48 +8,13 @@ import numpy as np
 import pytest
 import yaml
 from geojson_pydantic import FeatureCollection
+from poles import CITY, ODD, POLES, citys_table, feature, geojson, kml, kmz, placemark
 from support import twinhop, write_table
 
 from twinhop import InputError, Scenario, Study, plan_site, sweep
 from twinhop.air.place_file import MOST_BYTES, parse_places
 from twinhop.host.text import File
 from twinhop.settings.columns import choices_of, read_columns
-
-ODD = '<b>"Süd" & {x}</b>, $HOME'
-POLES = [
-    ("Depot", 48.137, 11.575, 7.0),
-    ("Pole 12", 48.13708123, 11.5768, 6.096),
-    (ODD, 48.13692, 11.577, 6.096),
-    ("School", 48.1371, 11.579, 9.0),
-]
-CITY = "name=POLE_ID,latitude=YCOORD,longitude=XCOORD,height=MOUNT_FT"
-
-
-def feature(name, latitude, longitude, height, *altitude):
-    geometry = {"type": "Point", "coordinates": [longitude, latitude, *altitude]}
-    return {"type": "Feature", "geometry": geometry, "properties": {"name": name, "height_m": height}}
-
-
-def geojson(features=None):
-    features = [feature(*pole, 520) for pole in POLES] if features is None else features
-    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
-
-
-def placemark(name, latitude, longitude, altitude, mode="relativeToGround", data=""):
-    point = f"<altitudeMode>{mode}</altitudeMode><coordinates>\n {longitude},{latitude},{altitude} </coordinates>"
-    return f"<Placemark><name>{escape(name)}</name>{data}<Point>{point}</Point></Placemark>\n"
-
-
-def kml(body=None, namespace="http://www.opengis.net/kml/2.2"):
-    body = "".join(placemark(*pole) for pole in POLES) if body is None else body
-    return f'<kml xmlns="{namespace}"><Document><Folder>\n{body}</Folder></Document></kml>'.encode()
-
-
-def kmz(members, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", method) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return packed.getvalue()
 
 
 def places_in(tmp_path, name, data, columns=()):
@@ -61,12 +24,6 @@ def places_in(tmp_path, name, data, columns=()):
 def write(path, data):
     path.write_bytes(data)
     return path
-
-
-def citys_table(path):
-    """Its X, Y, Z and Name would all mislead a guess."""
-    rows = [(name, "lamp", 1, 2, 520, lat, lon, height / 0.3048) for name, lat, lon, height in POLES]
-    return write_table(path, "POLE_ID,Name,X_m,Y_m,Z_m,YCOORD,XCOORD,MOUNT_FT", rows)
 
 
 def plan_of(places, **settings):
@@ -245,6 +202,7 @@ def test_columns_travel_through_scenario_files_compose_and_sweeps(tmp_path):
     direct = Scenario.load(best).replace(route="depot,school", block=1024, messages=2)
     study = sweep(direct, extra_loss_db=[0, 6], workers=1)
     assert study.rows[0]["snr_db"] - study.rows[1]["snr_db"] == pytest.approx(6, abs=1e-3)
+    assert sweep(**direct.settings() | {"scheme": None}, workers=1).rows[0]["asked_scheme"] == "auto"
     assert Study(study.to_dataframe()).rows[0]["columns"] == CITY.split(",")
 
 

@@ -8,7 +8,7 @@ from msgspec import structs
 from support import twinhop
 
 from nodes.vetting import vetted
-from twinhop import InputError, RunError, Scenario, Stage, simulate
+from twinhop import InputError, RunError, Scenario, Stage, Study, simulate, sweep
 from twinhop.engine.configuration import make_plan
 from twinhop.radio.scheme_runner import SchemeRunner
 
@@ -78,3 +78,24 @@ def test_compose_mounts_and_allows_it():
     ]
     assert relay["environment"]["TWINHOP_ALLOW_SCHEME"] == "cancelling:Cancelling"
     assert relay["volumes"][0]["target"] == "/plugins/cancelling.py"
+
+
+def test_a_sweep_compares_several_stages_each_under_its_name(tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text("from cancelling import Cancelling\nclass Again(Cancelling): pass\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    names = ["cancelling:Cancelling", "mine:Again", "mixed (cof)", "hd"]
+    flags = ["--scheme=mixed,hd", "--gamma=20", "--block=256", "--messages=5", "--workers=1", "--out", tmp_path / "out"]
+    assert twinhop("sweep", *flags, *(f"--relays={name}" for name in (*names[:2], "cof"))).status == 0
+    study, page = Study.load(tmp_path / "out"), (tmp_path / "out/report.html").read_text()
+    assert [(row["status"], row["stages"]) for row in study.rows] == [("ok", 1)] * 4
+    assert [text.get_text() for text in study.plot().axes[0].get_xticklabels()] == names
+    assert [text.get_text() for text in study.plot("gain").legends[0].texts][:3] == names[:3]
+    assert [name for name in names if f"<td>{name}</td>" in page] == names
+    assert "gain plot" in page
+
+
+def test_lists_of_lists_vary_the_relays_from_python_and_from_a_file(tmp_path):
+    study = sweep(scheme="mixed", relays=[[Cancelling], "cof,df"], gamma=20, block=256, messages=5, workers=1)
+    assert [row["relays"] for row in study.rows] == [["cancelling:Cancelling"], ["cof", "df"]]
+    (file := tmp_path / "flat.toml").write_text('scheme = "mixed"\n[sweep]\nrelays = ["cof", "df"]')
+    assert "give a list of lists" in twinhop("sweep", file, "--out", tmp_path / "out").err

@@ -57,13 +57,19 @@ class RateHolder:
         return 1 - len(self._idle_in) / self._memory
 
     def sizes(
-        self, origin: int, table: RateTable, outlook: Outlook, path: int, is_in_a_burst: bool, ageing: float = math.inf
+        self,
+        origin: int,
+        table: RateTable,
+        outlook: Outlook,
+        path: int,
+        follows_a_message: bool,
+        ageing: float = math.inf,
     ) -> Sizes:
         """For this origin's message; none if the slot is to be idle. `ageing` is the plan's."""
         fresh = (table.to_send(outlook) or {}).get(path, ())
         if not (table.mixes and fresh):
             return fresh
-        if not is_in_a_burst:
+        if not follows_a_message:
             return self._change(origin, table, outlook, path, fresh, ageing)
         kept = (table.to_send(outlook, self._held) or {}).get(path, ())
         self._must_fall = not kept

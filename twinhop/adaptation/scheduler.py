@@ -105,8 +105,8 @@ class Scheduler:
         if mode.fixed_gains:
             sizes = self._fixed_size(origin, plans[0])
         else:
-            is_in_a_burst, ageing = self._run > 0, air_of(plans[0]).ageing
-            sizes = self._holder.sizes(origin, self._table(mode), outlooks[mode], path, is_in_a_burst, ageing)
+            follows_a_message, ageing = self._run > 0, air_of(plans[0]).ageing
+            sizes = self._holder.sizes(origin, self._table(mode), outlooks[mode], path, follows_a_message, ageing)
         return self._send(idle, origin, plans[0], sizes, outlooks.get(mode)) if sizes else idle
 
     def _rates(

@@ -81,7 +81,8 @@ def _grid(table: Table) -> Array:
     if _looks_like_degrees(ground) and not table.unit(_X):
         raise table.refusal(
             f"has {table.heading(_X)} and {table.heading(_Y)} that look like degrees. If they are, head them "
-            "longitude and latitude; if they are metres, head them x_m and y_m. --columns does that too"
+            f"longitude and latitude, or give --columns longitude={table.heading(_X)},latitude={table.heading(_Y)}; "
+            "if they are metres, head them x_m and y_m"
         )
     return ground
 

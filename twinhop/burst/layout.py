@@ -18,7 +18,7 @@ from twinhop.codec import Codec
 from twinhop.errors import InputError
 from twinhop.frontend import preamble
 from twinhop.model.frame import PREFIX
-from twinhop.model.plan import CHECK_BYTES
+from twinhop.model.plan import CHECK_BYTES, LEAST_BLOCK
 from twinhop.model.samples import Block
 from twinhop.phy.reference_signals import qpsk
 from twinhop.phy.resource_grid import ResourceGrid, Subcarriers
@@ -82,7 +82,7 @@ class Layout:
             fields.append(value)
         length, message_bytes, block_bits, version = fields
         block = 2 << block_bits
-        is_possible = block >= 256 and CHECK_BYTES < message_bytes <= _MOST_CODE_RATE * block / 8
+        is_possible = block >= LEAST_BLOCK and CHECK_BYTES < message_bytes <= _MOST_CODE_RATE * block / 8
         return cls(block, message_bytes, length) if version == FORMAT and is_possible and length <= MOST_BYTES else None
 
     @property

@@ -34,7 +34,7 @@ REPORTS = (
 RECORDINGS = (Kind(f"{_TRACK}-meta", rb'(?s:.{,2000})"twinhop:format"'), Kind(f"{_TRACK}-data", b""))
 RUN = (SCENARIO, *REPORTS, *RECORDINGS)
 JOURNAL = Kind(r"journal\.jsonl", rb'\Z|\{"f')
-PLOTS = Kind(r"(rate|loss)\.(png|pdf)", rb"(?s:.*)Matplotlib")
+PLOTS = Kind(r"(rate|gain|loss)\.(png|pdf)", rb"(?s:.*)Matplotlib")
 """Ours only beside a journal, since the content does not tell."""
 SWEEP = (Kind(r"results\.csv", b"status,format,version,"), PLOTS, PAGE)
 SITE = (

@@ -11,6 +11,7 @@ from twinhop.model.chain import Chain
 from twinhop.model.schedule import PATH_A, Schedule, line, one_path, pairs
 
 CHECK_BYTES = 4
+LEAST_BLOCK, MOST_BLOCK = 256, 65536  # samples
 MOST_RATE = 21  # bits for each sample of a block; just over what 60 dB can carry
 HALF_DUPLEX_RESTS = 2
 """A design that rests in every second slot leaves one path without messages, so its schedule has those rests."""

@@ -9,7 +9,7 @@ from typing import Any
 from twinhop import schemes
 from twinhop.model.chain import MOST_SNR_DB
 from twinhop.model.front_end import BACKOFF_DB, MOST_BACKOFF_DB, MOST_OVERSAMPLE, OVERSAMPLE
-from twinhop.model.plan import MOST_RATE
+from twinhop.model.plan import LEAST_BLOCK, MOST_BLOCK, MOST_RATE
 from twinhop.model.route import Route
 from twinhop.model.schedule import MOST_REUSE
 from twinhop.schemes.stages import STAGES
@@ -155,7 +155,10 @@ class Keys:
         f"for twinhop site: how much of its own signal a full-duplex relay removes (default {site.CANCELLATION_DB:g})",
     )
     block: int = _setting(
-        16384, values.power_of_two(256, 65536), "N", "codeword length in samples: a power of two, 256 to 65536"
+        16384,
+        values.power_of_two(LEAST_BLOCK, MOST_BLOCK),
+        "N",
+        f"codeword length in samples: a power of two, {LEAST_BLOCK} to {MOST_BLOCK}",
     )
     effort: str = _setting(
         "fast", values.choice("fast", "best"), "fast|best", "decoder effort: best carries more and takes longer"

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections import defaultdict
+from collections.abc import Sequence
 from statistics import fmean, stdev
 from typing import Any
 
@@ -97,7 +98,7 @@ def varied(rows: list[Row]) -> dict[str, list[Any]]:
     return {key: listed for key, listed in found.items() if len(listed) > 1}
 
 
-def _is_known(row: Row) -> bool:
+def is_known(row: Row) -> bool:
     """Whether the point says anything about its chain. A failed one does not, nor does an impossible combination."""
     return row["status"] == "ok" or (row["status"] == "refused" and row.get("upper_rate") is not None)
 
@@ -112,10 +113,10 @@ def _default_x(axes: dict[str, list[Any]]) -> str:
     return "snr_db" if "snr_db" in numeric else longest
 
 
-def _scheme(row: Row) -> str:
+def scheme_name(row: Row) -> str:
     """A mix that the user has laid down goes by its stages. A class of a script or a notebook has no module to name.
 
-    >>> _scheme({"asked_scheme": "mixed", "asked_relays": ["__main__:Cancelling"] * 3})
+    >>> scheme_name({"asked_scheme": "mixed", "asked_relays": ["__main__:Cancelling"] * 3})
     'Cancelling'
     """
     if not (relays := [kind.removeprefix("__main__:") for kind in row.get("asked_relays") or ()]):
@@ -129,13 +130,14 @@ def _label(row: Row, keys: list[str]) -> str:
     parts = [
         f"{_words(key)[0]} {typed(value)} {_words(key)[1]}".strip() for key, value in given.items() if key != "relays"
     ]
-    return ", ".join([_scheme(row), *parts])
+    return ", ".join([scheme_name(row), *parts])
 
 
 def _grouped(rows: list[Row], x_key: str, keys: list[str]) -> dict[str, Places]:
     found: dict[str, Places] = defaultdict(lambda: defaultdict(list))
     for row in rows:
-        if (x := row.get(f"asked_{x_key}", row.get(x_key))) is not None:
+        x = scheme_name(row) if x_key == "scheme" else row.get(f"asked_{x_key}", row.get(x_key))
+        if x is not None:
             found[_label(row, keys)][x].append(row)
     return {label: dict(sorted(places.items())) for label, places in found.items()}
 
@@ -143,7 +145,7 @@ def _grouped(rows: list[Row], x_key: str, keys: list[str]) -> dict[str, Places]:
 def _differs(series: dict[str, Places], key: str) -> bool:
     """Whether any place holds rows that differ in this setting."""
     return any(
-        len({typed(asked(row, key)) for row in rows if _is_known(row) and not _is_pooled(row, key)}) > 1
+        len({typed(asked(row, key)) for row in rows if is_known(row) and not _is_pooled(row, key)}) > 1
         for places in series.values()
         for rows in places.values()
     )
@@ -196,13 +198,21 @@ def delivered(row: Row) -> float:
 
 def plotted(rows: list[Row]) -> tuple[float, Loss | None]:
     """The rate and the loss at one place of a curve, from its seeds or draws."""
-    if not any(map(_is_known, rows)):
+    if not any(map(is_known, rows)):
         return math.nan, None
     ran = [Loss(row["loss"], row["loss_low"], row["loss_high"]) for row in rows if row["status"] == "ok"]
     return fmean(delivered(row) for row in rows if row["status"] != "failed"), pooled_loss(ran) if ran else None
 
 
+def half_interval(values: Sequence[float]) -> float:
+    """Half the width of Student's 95% interval for their mean; 0 for a single one.
+
+    >>> round(half_interval([1, 2, 3]), 2)
+    2.48
+    """
+    return float(stdtrit(len(values) - 1, 0.975)) * stdev(values) / math.sqrt(len(values)) if values[1:] else 0
+
+
 def rate_interval(rows: list[Row]) -> float:
-    """Half the width of Student's 95% interval for the mean over seeds or draws; 0 for a single run."""
-    rates = [delivered(row) for row in rows if row["status"] != "failed"]
-    return float(stdtrit(len(rates) - 1, 0.975)) * stdev(rates) / math.sqrt(len(rates)) if rates[1:] else 0
+    """For the mean over seeds or draws."""
+    return half_interval([delivered(row) for row in rows if row["status"] != "failed"])

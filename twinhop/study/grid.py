@@ -40,15 +40,45 @@ class Grid:
 
     @property
     def points(self) -> list[dict[str, Any]]:
+        """Schemes other than `mixed` have no `relays`, and so run once for all of them."""
         combinations = itertools.product(*self.axes.values())
-        return [overridden(self.base, dict(zip(self.axes, each, strict=True))) for each in combinations]
+        points = (self._point(dict(zip(self.axes, each, strict=True))) for each in combinations)
+        return list({repr(point): point for point in points}.values()) if "relays" in self.axes else list(points)
+
+    def _point(self, changes: dict[str, Any]) -> dict[str, Any]:
+        base = overridden(self.base, {"relays": changes.pop("relays")}) if "relays" in changes else self.base
+        return overridden(base, changes)
 
     @property
     def varied(self) -> list[str]:
         return [key for key, listed in self.axes.items() if len(listed) > 1]
 
 
+def _is_a_chain(relays: Any) -> bool:
+    return isinstance(relays, list | tuple) or (isinstance(relays, str) and "," in relays)
+
+
+def is_axis(key: str, value: Any) -> bool:
+    """`relays` is a list anyway, so it takes a list of lists to vary it.
+
+    >>> is_axis("relays", ["cof", "qmf"]), is_axis("relays", [["cof"], ["qmf"]]), is_axis("seed", 1)
+    (False, True, True)
+    """
+    if key == "relays":
+        return isinstance(value, list | tuple) and any(map(_is_a_chain, value))
+    return key in AXES
+
+
+def _chains(listed: Any) -> list[Any]:
+    if not is_axis("relays", listed):
+        raise InputError("to vary relays, give a list of lists, each with the relaying methods of one chain")
+    chains = (read_setting("relays", SETTINGS["relays"].metadata["read"], each) for each in listed)
+    return [list(chain) for chain in dict.fromkeys(chains)]
+
+
 def _axis(key: str, listed: Any) -> list[Any]:
+    if key == "relays":
+        return _chains(listed)
     if key not in AXES:
         raise unknown_key(key, [*AXES, *DRAW_KEYS])
     if key == "multipath" and is_table(listed):
@@ -95,9 +125,9 @@ def make_grid(base: dict[str, Any], lists: dict[str, Any]) -> Grid:
     for name in axes.get("scheme", [base.get("scheme", schemes.AUTO)]):
         if schemes.own_names(name, None):
             schemes.load(name)
-    for kind in base.get("relays", ()):
+    for kind in itertools.chain(*axes.get("relays", [base.get("relays", ())])):
         stage_of(kind)
-    grid = Grid(base, {key: axes[key] for key in AXES if key in axes}, span)
+    grid = Grid(base, {key: axes[key] for key in SETTINGS if key in axes}, span)
     warn_of_settings(_first_valid(grid.points), {key: grid.axes[key] for key in grid.varied})
     return grid
 

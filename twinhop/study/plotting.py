@@ -13,6 +13,7 @@ try:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, NullLocator
+    from matplotlib.transforms import ScaledTranslation
 except UnicodeDecodeError:
     raise InputError("Matplotlib cannot read your matplotlibrc; save it as UTF-8") from None
 finally:
@@ -22,4 +23,4 @@ if _backend:
     with suppress(ValueError):  # it may name a module of another environment, as a notebook's does
         matplotlib.rcParams["backend"] = _backend
 
-__all__ = ["Axes", "Figure", "MaxNLocator", "NullLocator", "matplotlib"]
+__all__ = ["Axes", "Figure", "MaxNLocator", "NullLocator", "ScaledTranslation", "matplotlib"]

@@ -14,13 +14,15 @@ from typing import Any
 import cloudpickle
 from tqdm import tqdm
 
+from twinhop import schemes
 from twinhop.engine.refusals import refused_rates
 from twinhop.engine.scenario import Scenario
 from twinhop.engine.simulation import simulate_quietly
 from twinhop.errors import InputError, RunError, SchemeError
 from twinhop.host import faults
 from twinhop.results.report import FORMAT
-from twinhop.settings import values
+from twinhop.settings import site, values
+from twinhop.settings.keys import SETTINGS
 from twinhop.settings.site import files_of
 from twinhop.settings.values import read_setting
 from twinhop.study import cluster
@@ -35,7 +37,8 @@ Results = Generator[tuple[Point, Row], None, None]
 
 
 def _asked(point: Point) -> Row:
-    row: Row = {"format": FORMAT, "version": VERSION, **point, "asked_scheme": point.get("scheme", "cof")}
+    usual = schemes.AUTO if site.is_given(point) else str(SETTINGS["scheme"].default)
+    row: Row = {"format": FORMAT, "version": VERSION, **point, "asked_scheme": point.get("scheme", usual)}
     row["asked_rate"] = row.pop("rate", None)
     return row | {"asked_relays": point.get("relays")}
 

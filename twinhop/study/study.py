@@ -25,14 +25,15 @@ def counts(rows: Iterable[Row]) -> str:
 
 def table(rows: list[Row], shown: int | None = None) -> dict[str, Any]:
     """For the template of points."""
-    varied = list(curves.varied(rows))
-    return {
-        "varied": varied,
-        "rows": [
-            ([curves.typed(curves.asked(row, key)) for key in varied], curves.delivered(row), row)
-            for row in rows[:shown]
-        ],
-    }
+    varied = [key for key in curves.varied(rows) if key != "scheme"]
+    if len({curves.scheme_name(row) for row in rows}) > 1:
+        varied.insert(0, "scheme")
+
+    def cell(row: Row, key: str) -> str:
+        return curves.scheme_name(row) if key == "scheme" else curves.typed(curves.asked(row, key))
+
+    listed = [([cell(row, key) for key in varied], curves.delivered(row), row) for row in rows[:shown]]
+    return {"varied": varied, "rows": listed}
 
 
 class Study:
@@ -79,9 +80,9 @@ class Study:
         return pandas.DataFrame(self.rows, columns=None if self.rows else tables.RESULT_COLUMNS)
 
     def plot(self, kind: str = "rate", x: str | None = None, ax: Axes | None = None) -> Figure:
-        """A Matplotlib figure of the `rate` or the `loss` against the setting `x`. With `ax`, draw on those axes.
+        """A Matplotlib figure of the `rate`, its `gain` over half duplex, or the `loss`, against the setting `x`.
 
-        `x` may also be `ebn0_db`: the SNR over the payload bits per transmitted sample.
+        With `ax`, draw on those axes. `x` may also be `ebn0_db`: the SNR over the payload bits per transmitted sample.
 
         >>> import twinhop
         >>> figure = twinhop.sweep(snr_db=[15, 20], block=256, messages=5, workers=1).plot()
@@ -89,7 +90,7 @@ class Study:
         'SNR (dB)'
         """
         if kind not in sweep_plots.PLOTS:
-            raise InputError(f"kind = {kind!r}: expected {' or '.join(sweep_plots.PLOTS)}")
+            raise InputError(f"kind = {kind!r}: expected one of {', '.join(sweep_plots.PLOTS)}")
         if ax is not None:
             ax.legend(title=sweep_plots.draw(kind, self.rows, x, ax))
             return ax.figure.figure

@@ -1,24 +1,25 @@
-"""A sweep's two plots: rate, and loss."""
+"""A sweep's plots: the rate, its gain over half duplex, and the loss."""
 
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from twinhop.errors import InputError
 from twinhop.study import style
-from twinhop.study.curves import Places, axis_label, curves, mean, plotted, rate_interval, typed
+from twinhop.study.curves import Places, axis_label, curves, half_interval, mean, plotted, rate_interval, typed
+from twinhop.study.gains import gains
 from twinhop.study.journal import Row
-from twinhop.study.plotting import Axes, MaxNLocator, NullLocator
+from twinhop.study.plotting import Axes, MaxNLocator, NullLocator, ScaledTranslation
 
 Series = dict[str, Places]
 Curve = dict[Any, float]
+_EQUAL_ENERGY: dict[str, Any] = {"ls": ":", "lw": 1, "marker": "x", "ms": 2.5, "mew": 0.7}
 _REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
     "upper_rate": ("upper bound", {"ls": "-", "lw": 0.5, "marker": "_", "ms": 3, "mew": 0.5}),
     "half_duplex_rate": ("half duplex, same power", {"ls": ":", "lw": 1, "marker": "+", "ms": 3, "mew": 0.7}),
-    "half_duplex_boosted_rate": (
-        "half-duplex baseline at equal energy",
-        {"ls": ":", "lw": 1, "marker": "x", "ms": 2.5, "mew": 0.7},
-    ),
+    "half_duplex_boosted_rate": ("half-duplex baseline at equal energy", _EQUAL_ENERGY),
 }
+_BESIDE_A_BAR = 0.08  # inches, so that it hides no dot
 _SAME_BITS = 0.02  # on real air, each scheme's radios measure the same links a little differently
 
 
@@ -101,12 +102,60 @@ def _losses(axes: Axes, series: Series, rows: list[Row]) -> str:
     return f"bars: 95% interval{refusals}"
 
 
-PLOTS: dict[str, Callable[[Axes, Series, list[Row]], str]] = {"rate": _rates, "loss": _losses}
+def _gains(axes: Axes, series: Series, rows: list[Row]) -> str:
+    beside = axes.transData + ScaledTranslation(_BESIDE_A_BAR, 0, axes.figure.dpi_scale_trans)
+    for index, (label, places) in enumerate(series.items()):
+        marks, lines = style.looks(label, index, len(series))
+        xs, ratios = list(places), [[row["gain"] for row in each] for each in places.values()]
+        means = [mean(each, "gain") for each in places.values()]
+        if dots := [(x, ratio) for x, each in zip(xs, ratios, strict=True) if each[1:] for ratio in each]:
+            axes.plot(
+                *zip(*dots, strict=True),
+                ".",
+                color=marks["color"],
+                ms=3.5,
+                mew=0,
+                alpha=0.6,
+                transform=beside,
+                clip_on=False,
+            )
+            axes.errorbar(
+                xs, means, list(map(half_interval, ratios)), fmt="none", color=marks["color"], lw=0.7, capsize=2
+            )
+        boosted = [mean(each, "gain_at_equal_energy") for each in places.values()]
+        axes.plot(xs, boosted, color=marks["color"], **_EQUAL_ENERGY)
+        axes.plot(xs, means, label=label, clip_on=False, **lines | marks)
+    grey, found = style.SCHEMES["hd"].colour, gains(rows)
+    axes.axhline(1, color=grey, lw=0.8, zorder=1)
+    axes.plot([], [], color=grey, label="at equal energy (planned)", **_EQUAL_ENERGY)
+    axes.set_ylabel("Rate over half duplex")
+    axes.set_ylim(0, 1.04 * max(2, axes.get_ylim()[1], *(row["gain"] for row in found.rows)))
+    notes = {
+        f"over {'runs of hd' if found.is_measured else 'planned half duplex'} at the same power": True,
+        "dots: single runs; bars: 95% interval of the mean": any(
+            each[1:] for places in series.values() for each in places.values()
+        ),
+        "a refused run delivers 0": any(row["status"] == "refused" for row in found.rows),
+        f"runs left out, as half duplex carries nothing: {found.undefined}": found.undefined > 0,
+    }
+    return "\n".join(note for note, applies in notes.items() if applies)
+
+
+PLOTS: dict[str, Callable[[Axes, Series, list[Row]], str]] = {"rate": _rates, "gain": _gains, "loss": _losses}
+
+
+def kinds_for(rows: list[Row]) -> list[str]:
+    """Those that have something to show."""
+    return [kind for kind in PLOTS if kind != "gain" or gains(rows).rows]
 
 
 def draw(kind: str, rows: list[Row], x: str | None, axes: Axes) -> str:
     """Returns a note for the legend."""
+    if kind not in kinds_for(rows):
+        raise InputError("there is no gain to plot: that needs a scheme other than hd, where half duplex has a rate")
     x_key, series = curves(rows, x)
+    if kind == "gain":
+        series = curves(gains(rows).rows, x_key)[1]
     note, xs = PLOTS[kind](axes, series, rows), sorted({x for places in series.values() for x in places})
     axes.set_xlabel(axis_label(x_key))
     if not xs or isinstance(xs[0], str):
@@ -118,7 +167,7 @@ def draw(kind: str, rows: list[Row], x: str | None, axes: Axes) -> str:
             axes.xaxis.set_minor_locator(NullLocator())
     elif isinstance(xs[0], int):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if not any(row["status"] == "ok" or (kind == "rate" and row["upper_rate"]) for row in rows):
+    if not any(row["status"] == "ok" or (kind != "loss" and row["upper_rate"]) for row in rows):
         axes.set(xticks=[], yticks=[])
         return "no point ran"
     return note

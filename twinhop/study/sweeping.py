@@ -20,7 +20,7 @@ from twinhop.settings.overrides import overridden
 from twinhop.settings.values import read_setting
 from twinhop.study import runner, style, sweep_plots, tables
 from twinhop.study.curves import typed
-from twinhop.study.grid import AXES, Grid, make_grid
+from twinhop.study.grid import Grid, is_axis, make_grid
 from twinhop.study.journal import FILE, Journal, Row
 from twinhop.study.study import Study, counts, table
 from twinhop.version import VERSION
@@ -34,7 +34,7 @@ def _study(grid: Grid, rows: list[Row]) -> Study:
 
 @style.own_look()
 def _write_page(grid: Grid, study: Study, out: Path) -> None:
-    for kind in sweep_plots.PLOTS:
+    for kind in (kinds := sweep_plots.kinds_for(study.rows)):
         figure = study.plot(kind)
         assert isinstance(figure, style.PaperFigure)
         style.save(figure, out, kind)
@@ -44,7 +44,7 @@ def _write_page(grid: Grid, study: Study, out: Path) -> None:
         title=f"Sweep over {', '.join(grid.varied) or 'one point'}",
         facts=[("points", counts(study.rows)), ("fixed", fixed or "the defaults"), ("Twinhop", VERSION)],
         schemes=dict.fromkeys(row["asked_scheme"] for row in study.rows),
-        pictures={kind: base64.b64encode((out / f"{kind}.png").read_bytes()).decode() for kind in sweep_plots.PLOTS},
+        pictures={kind: base64.b64encode((out / f"{kind}.png").read_bytes()).decode() for kind in kinds},
         **table(study.rows),
     )
     write_whole(out / "report.html", page)
@@ -99,13 +99,14 @@ def sweep(
     """Run every combination of the settings, as `twinhop sweep` does. Each is a value, a list, a range or an array.
 
     With `out`, the results are also kept in that folder, and a second call goes on where the first stopped.
+    To compare chains of given stages, give `relays` a list of lists.
 
     >>> study = sweep(Scenario(stages=1, block=256, messages=5), snr_db=range(10, 21, 10), workers=1)
     >>> [(row["snr_db"], row["status"]) for row in study.rows]
     [(10.0, 'ok'), (20.0, 'ok')]
     """
     settings = {key: value for key, value in settings.items() if value is not None}
-    fixed = {key: settings.pop(key) for key in SETTINGS if key in settings and key not in AXES}
+    fixed = {key: settings.pop(key) for key in SETTINGS if key in settings and not is_axis(key, settings[key])}
     base = {} if scenario is None else require_scenario(scenario).settings()
     grid = make_grid(overridden(base, fixed), settings)
     try:

@@ -86,7 +86,8 @@ export class Chain {
     status.links.forEach((link) => this.#showLink(link, status.air !== "ideal", roles));
     status.margins_db.forEach((margin, index) => {
       const method = status.scheme === "hd" ? "" : status.relays?.[index];
-      const reading = margin === null ? "no margin" : `margin ${figure(margin, 1)} dB`;
+      const undecoded = method === "qmf" ? "quantises" : "nothing decoded";
+      const reading = margin === null ? undecoded : `margin ${figure(margin, 1)} dB`;
       setText(this.#hops[index], `${method || `hop ${index + 1}`}: ${reading}`);
       this.#hops[index].classList.toggle("failing", margin !== null && margin < 0.2);
     });
