@@ -11,10 +11,10 @@ from twinhop import InputError, Report, Scenario, SitePlan, Study, simulate
 from twinhop.study import journal
 from twinhop.study.tables import RESULT_COLUMNS
 
-FIRST, SECOND, THIRD = (ROOT / "tests/stored" / name for name in ("format1", "format1-0.2.0", "format1-0.3.0"))
+FIRST, SECOND, THIRD, FOURTH = (ROOT / f"tests/stored/format1{end}" for end in ("", "-0.2.0", "-0.3.0", "-0.4.0"))
 
 
-@pytest.fixture(params=[FIRST, SECOND, THIRD], ids=["0.1.0", "0.2.0", "0.3.0"])
+@pytest.fixture(params=[FIRST, SECOND, THIRD, FOURTH], ids=["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def stored(request):
     return request.param
 
@@ -48,12 +48,29 @@ def test_a_run_on_a_site_and_the_scenario_of_a_plan_open_whole(tmp_path):
     assert Scenario.load(tmp_path / "scenario.toml") == run
 
 
-def test_a_sites_plan_opens_whole():
-    written = json.loads((THIRD / "site.json").read_text())
+def test_a_run_on_a_map_opens_whole(tmp_path):
+    (tmp_path / "scenario.toml").write_text((FOURTH / "scenario.toml").read_text().replace("/srv/street", str(FOURTH)))
+    planned = Scenario.load(FOURTH / "best.toml")
+    assert (planned.columns, planned.extra_loss_db) == (("name=POLE_ID", "height_m=HT"), 3)
+    run = planned.replace(messages=3, seed=3, events="slot=5 link=west:post1 gain_db=-1")
+    assert Scenario.load(tmp_path / "scenario.toml") == run
+
+
+@pytest.mark.parametrize(
+    "table", [{"links": THIRD / "links.csv"}, {"places": FOURTH / "poles.geojson"}], ids=["0.3.0", "0.4.0"]
+)
+def test_a_sites_plan_opens_whole(table):
+    (folder,) = (file.parent for file in table.values())
+    written = json.loads((folder / "site.json").read_text())
     plan = SitePlan(**written)
     assert plan.to_dict().items() >= written.items()
     assert str(plan).endswith(written["verdict"])
-    assert plan.scenario(links=THIRD / "links.csv") == Scenario.load(THIRD / "best.toml")
+    assert plan.scenario(**table) == Scenario.load(folder / "best.toml")
+
+
+def test_a_plans_map_opens_as_its_places():
+    planned = Scenario.load(FOURTH / "best.toml")
+    assert planned.replace(places=FOURTH / "site.geojson", columns=None).chain == planned.chain
 
 
 def test_a_saved_run_whose_stages_did_not_follow_its_distances_still_gives_that_run(caplog):
@@ -74,9 +91,11 @@ def test_a_sweeps_journal_opens_whole(stored, tmp_path, monkeypatch):
 def test_a_sweeps_results_open_whole_and_can_be_drawn(stored, tmp_path, file):
     shutil.copy(stored / file, tmp_path)
     study = Study.load(tmp_path)
-    for row, entry in zip(study.rows, entries(stored), strict=True):
-        assert row.items() >= (entry["row"] | {"slots_per_second": row["slots_per_second"]}).items()
-    (ran,) = (row for row in study.rows if row["status"] == "ok")
+    assert len(study.rows) == len(entries(stored))
+    for entry in entries(stored):  # in the order in which they finished
+        timeless = {key: value for key, value in entry["row"].items() if key != "slots_per_second"}
+        assert any(row.items() >= timeless.items() for row in study.rows), timeless
+    ran = next(row for row in study.rows if row["status"] == "ok")
     rate = ran["delivered_rate"] or ran["sustained_rate"] or ran["goodput"]
     assert any(rate in line.get_ydata() for line in study.plot().axes[0].lines)
     assert "refused" in study._repr_html_()
