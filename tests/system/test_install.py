@@ -34,11 +34,13 @@ def check_what_the_tutorial_says(study, printed):
     for row in rows("rates"):
         low, high = (0.8, 1.3) if row["scheme"] == "qmf" else (0.22, 0.35)
         assert low < row["limit_rate"] - plotted([row])[0] < high, row
+    at_25_db = [row for row in rows("rates") if row["snr_db"] == 25]
+    over_hd = {row["scheme"]: round(row["delivered_rate"] / row["half_duplex_rate"], 1) for row in at_25_db}
+    assert (over_hd["cof-p"], over_hd["df"], over_hd["cof"]) == (1.5, 1, 1)
     assert loss(21, 0) > 0.9
     assert max(loss(snr_db, 0) for snr_db in (23.5, 24, 24.5, 25)) < 0.02
     assert loss(23.5, 2) > 0.1
-    assert (study / "rates/rate.pdf").exists()
-    assert (study / "waterfall/loss.png").exists()
+    assert all((study / file).exists() for file in ("rates/rate.pdf", "rates/gain.pdf", "waterfall/loss.png"))
 
 
 async def test_the_tutorial_then_a_wheel_a_git_url_and_a_scheme_in_a_package_of_its_own(crew, tmp_path):

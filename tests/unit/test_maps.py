@@ -9,7 +9,7 @@ import pytest
 import yaml
 from geojson_pydantic import FeatureCollection
 from poles import CITY, ODD, POLES, citys_table, feature, geojson, kml, kmz, placemark
-from support import twinhop, write_table
+from support import ROOT, twinhop, write_table
 
 from twinhop import InputError, Scenario, Study, plan_site, sweep
 from twinhop.air.place_file import MOST_BYTES, parse_places
@@ -40,6 +40,14 @@ def test_the_same_poles_give_one_plan_from_every_kind_of_file(tmp_path, caplog):
     plan = plan_of(citys_table(tmp_path / "city.csv"), columns=CITY)
     assert (plan.route, plan.rate) == (expected.route, pytest.approx(expected.rate, rel=1e-9))
     assert caplog.messages == []
+
+
+def test_the_examples_map_has_the_poles_of_its_table():
+    table, on_a_map = (ROOT / "examples" / name for name in ("corner.csv", "corner.geojson"))
+    expected = places_in(table.parent, table.name, table.read_bytes())
+    found = places_in(on_a_map.parent, on_a_map.name, on_a_map.read_bytes(), "name=POLE_ID,height_ft=MOUNT")
+    assert found.names.shown == expected.names.shown
+    np.testing.assert_allclose(found.metres, expected.metres, atol=0.1)
 
 
 def extended(name, latitude, longitude, height):
