@@ -92,10 +92,18 @@ class Bridge:
         while not self._slots and not await self._in.poll(1000 * clock.TICK):
             self._dialler.tick()
         while len(self._returned) < self._skip + len(samples) or (self._stale and await self._in.poll(1000 * _QUIET)):
+            if padding and self._slots and await self._is_cut_off():
+                raise self._fault(slot, "was restarted or cut off, and with a PAD its place in the stream is lost")
             self._returned += self._untagged(await self._in.recv(), slot)
         self._stale = False
-        if padding and self._slots and await self._breaks.poll(0):
-            raise self._fault(slot, "was restarted or cut off, and with a PAD its place in the stream is lost")
+
+    async def _is_cut_off(self) -> bool:
+        """Waits for samples or a broken connection, since a program that ends takes what it was sent with it."""
+        poller = zmq.asyncio.Poller()
+        for each in (self._in, self._breaks):
+            poller.register(each, zmq.POLLIN)
+        await poller.poll()
+        return bool(await self._breaks.poll(0))
 
     def _untagged(self, data: bytes, slot: int) -> bytes:
         if len(data) >= _TAG_HEADER.size:

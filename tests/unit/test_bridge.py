@@ -86,6 +86,19 @@ async def test_with_padding_a_restart_of_either_side_names_the_flowgraph():
             await race(bridge.relay(5, randomness.gaussian(256, 5)), hoarder(outside))
 
 
+async def test_with_padding_a_flowgraph_that_ends_with_a_block_in_hand_is_not_taken_for_a_stalled_one():
+    async def answers_once(outside):
+        with zmq.asyncio.Context() as context, context.socket(zmq.PULL) as source, context.socket(zmq.PUSH) as sink:
+            source.connect(str(outside.to_program))
+            sink.bind(str(outside.from_program).replace("localhost", "127.0.0.1"))
+            await sink.send(await source.recv())
+            await source.recv()
+        await asyncio.Future()
+
+    with bridge_to(outside := ends(200)) as bridge, pytest.raises(RunError, match=r"in slot 5, .* was restarted"):
+        await race(relays(bridge, 3, 5), answers_once(outside))
+
+
 async def test_the_bridge_closes_while_zeromq_is_stuck_in_a_look_up(monkeypatch):
     answered, ended, term = threading.Event(), threading.Event(), zmq.Context.term
 
