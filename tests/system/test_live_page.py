@@ -57,7 +57,7 @@ async def slot_of_the_answer(page, what):
 
 async def test_a_click_switches_a_relay_off_and_the_rate_halves_and_the_keyboard_brings_it_back(watch):
     page = await watch(ROOT / "examples/watch.toml", "--block=4096", "--pace=100", "--absent-after=20")
-    full = await rate_from(page, 110)
+    full = await rate_from(page, 150)  # the last two windows then lie after the sounding and the first locks
     await page.get_by_role("button", name="Switch relay2b off").click()
     off = await slot_of_the_answer(page, "relay2b off")
     assert 0.4 < await rate_from(page, off + 180) / full < 0.62

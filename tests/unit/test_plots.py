@@ -62,6 +62,12 @@ def test_no_loss_is_drawn_at_0_so_a_waterfall_never_turns_up():
     assert (shares[0], shares[-1], figure.axes[0].get_ylim()[0]) == (1, 0, 0)
 
 
+def test_a_curve_whose_runs_were_all_refused_leaves_the_axes_their_room():
+    figure = sweep(SMALL, scheme="dpc", stages=[1, 2], snr_db=[20, 25], workers=1).plot("loss")
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_position().height * figure.get_figheight() > 1.8  # inches
+
+
 def test_only_seeds_are_averaged_even_in_rows_of_several_sweeps():
     rows = [
         row

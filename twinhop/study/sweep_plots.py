@@ -19,6 +19,8 @@ _REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
     "half_duplex_rate": ("half duplex, same power", {"ls": ":", "lw": 1, "marker": "+", "ms": 3, "mew": 0.7}),
     "half_duplex_boosted_rate": ("half-duplex baseline at equal energy", _EQUAL_ENERGY),
 }
+# A mark on an axis shows whole. The layout must ignore it, since it takes an empty curve to lie at the figure's corner.
+_UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}
 _BESIDE_A_BAR = 0.08  # inches, so that it hides no dot
 _SAME_BITS = 0.02  # on real air, each scheme's radios measure the same links a little differently
 
@@ -69,7 +71,7 @@ def _rates(axes: Axes, series: Series, rows: list[Row]) -> str:
         rates, bars = [plotted(each)[0] for each in places.values()], [rate_interval(each) for each in places.values()]
         if any(bars):
             axes.errorbar(xs, rates, bars, fmt="none", color=marks["color"], lw=0.7, capsize=marks["ms"] / 2)
-        axes.plot(xs, rates, ls="", clip_on=False, **marks)
+        axes.plot(xs, rates, ls="", **_UNCLIPPED, **marks)
         axes.plot([], [], label=label, **lines | marks)
     _references(axes, series, rows)
     axes.set_ylabel(style.RATE_LABEL)
@@ -94,7 +96,7 @@ def _losses(axes: Axes, series: Series, rows: list[Row]) -> str:
         shares = [loss.share for loss in found.values()]
         bars = [[abs(loss[end] - loss.share) for loss in found.values()] for end in (1, 2)]
         axes.errorbar(list(found), shares, bars, fmt="none", color=marks["color"], lw=0.6, alpha=0.5)
-        axes.plot(list(found), shares, label=label, clip_on=False, **lines | marks)
+        axes.plot(list(found), shares, label=label, **_UNCLIPPED, **lines | marks)
         lowest = min([lowest, *(loss.share or loss.high for loss in found.values())])
     axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(lowest)), linscale=0.6)
     axes.set(ylabel="Share of messages lost", ylim=(0, 1.3))
@@ -117,14 +119,14 @@ def _gains(axes: Axes, series: Series, rows: list[Row]) -> str:
                 mew=0,
                 alpha=0.6,
                 transform=beside,
-                clip_on=False,
+                **_UNCLIPPED,
             )
             axes.errorbar(
                 xs, means, list(map(half_interval, ratios)), fmt="none", color=marks["color"], lw=0.7, capsize=2
             )
         boosted = [mean(each, "gain_at_equal_energy") for each in places.values()]
         axes.plot(xs, boosted, color=marks["color"], **_EQUAL_ENERGY)
-        axes.plot(xs, means, label=label, clip_on=False, **lines | marks)
+        axes.plot(xs, means, label=label, **_UNCLIPPED, **lines | marks)
     grey, found = style.SCHEMES["hd"].colour, gains(rows)
     axes.axhline(1, color=grey, lw=0.8, zorder=1)
     axes.plot([], [], color=grey, label="at equal energy (planned)", **_EQUAL_ENERGY)
