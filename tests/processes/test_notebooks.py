@@ -45,7 +45,9 @@ def test_four_notebooks_are_stored_without_outputs():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "file", [release(each) if each.stem == "real_air" else each for each in NOTEBOOKS], ids=lambda file: file.stem
+    "file",
+    [release(each) if each.stem in ("real_air", "backhaul") else each for each in NOTEBOOKS],
+    ids=lambda file: file.stem,
 )
 def test_each_notebook_runs_and_shows_a_figure(file, tmp_path):
     assert any("image/png" in output.get("data", {}) for output in executed(nbformat.read(file, 4), tmp_path))

@@ -119,7 +119,7 @@ async def test_a_stalled_radio_changes_no_bit(start_chain):
     assert (await chain.report()).digest == simulate(scenario).digest
 
 
-@pytest.mark.parametrize("name", ["relay1a", release("source"), release("destination"), slow("channel")])
+@pytest.mark.parametrize("name", ["relay1a", *map(release, ("source", "destination", "channel"))])
 async def test_a_frozen_process_is_named_with_its_slot(start_chain, name):
     chain = await start_chain(timeout=6, **ENDLESS)
     await chain.reach(30)

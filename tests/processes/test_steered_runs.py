@@ -6,7 +6,7 @@ import signal
 
 import psutil
 import pytest
-from support import free_port, outcome_of, rate_between, release, slow, switch, until
+from support import free_port, outcome_of, rate_between, release, switch, until
 
 from twinhop import InputError, Report, RunError, Scenario, simulate
 
@@ -29,7 +29,7 @@ EVENTS = [
         (IDEAL, 2, {104: "channel2", 203: "channel2"}),
         release(IDEAL.replace(scheme="qmf", leakage=0.01, back_leakage=0.01), 1, {}),
         release(REAL, 1, {}),
-        slow(REAL, 3, {60: "channel", 103: "channel2", 150: "channel3", 205: "channel2"}),
+        release(REAL, 3, {60: "channel", 103: "channel2", 150: "channel3", 205: "channel2"}),
     ],
     ids=["ideal", "qmf", "real", "real shards"],
 )

@@ -211,6 +211,7 @@ async def test_a_file_survives_kills_a_broker_restart_and_a_network_cut(
     assert {name for name, each in project.containers().items() if each.attrs["RestartCount"]} == victims.keys()
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("generation", [2])
 async def test_the_chain_carries_on_while_a_relays_container_is_stopped_and_its_rate_returns(project):
     port = free_port()

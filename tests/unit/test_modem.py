@@ -122,7 +122,7 @@ def test_recordings_have_the_carrier_and_show_the_power_limit_and_the_occupied_b
         assert density[abs(cycles) <= 0.47].sum() > 0.999 * density.sum()
 
 
-@pytest.mark.parametrize("victim", ["relay1a", "relay2b", *map(release, ("source", "relay3a", "destination"))])
+@pytest.mark.parametrize("victim", ["relay1a", *map(release, ("source", "relay2b", "relay3a", "destination"))])
 def test_a_restarted_radio_costs_at_most_the_stated_messages_and_the_chain_locks_again(victim):
     def restart(loop, dispatcher, slot):
         if slot == 150:

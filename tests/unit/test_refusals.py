@@ -26,7 +26,7 @@ def refusal(scenario):
     ("settings", "cause"),
     [
         ({"snr_db": -3, "block": 256}, "ideal codes would carry"),
-        ({"scheme": "qmf", "stages": 40, "snr_db": 12, "block": 1024}, "ideal codes would carry"),
+        release({"scheme": "qmf", "stages": 40, "snr_db": 12, "block": 1024}, "ideal codes would carry"),
         ({"snr_db": 10, "margin_db": 19, "block": 1024}, "the margin_db of 19"),
         ({"distance_m": 3000, "power_dbm": 13, "block": 1024}, "It runs with power_dbm"),
         release(REAL | {"snr_db": 60, "doppler_hz": 5000, "multipath": "tdl-a"}, "The cause is the Doppler shift"),
@@ -42,7 +42,7 @@ def test_each_piece_of_advice_gives_a_run(settings, cause):
         assert simulate(scenario.replace(**changes)).messages_sent == 2
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_what_ideal_codes_would_carry_rises_with_the_snr():
     said = [refusal(Scenario(scheme="qmf", stages=40, snr_db=snr_db, block=1024)) for snr_db in (0, 6, 12)]
     rates = [float(re.search(r"would carry (\S+)", each)[1]) for each in said]
