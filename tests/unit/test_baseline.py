@@ -66,6 +66,12 @@ def test_an_unused_relay_costs_little_however_loud_it_is(gamma):
     assert (loud.lost, loud.delivered_rate) == ([], pytest.approx(quiet.delivered_rate, rel=0.05))
 
 
+def test_the_quiet_pilots_of_an_unused_relay_two_stages_on_do_not_hide_the_noise():
+    report = simulate(REAL.replace(scheme="hd", snr_db=28, leakage=0.05, back_leakage=0.05, messages=10))
+    assert report.lost == []
+    assert report.delivered_rate == pytest.approx(2.4, abs=0.05)
+
+
 @pytest.mark.parametrize(("scheme", "slots"), [("cof", 30), ("hd", 60), ("af", 30)])
 def test_the_delivered_rate_is_what_arrived_over_the_slots_in_which_the_source_was_at_work(scheme, slots):
     scenario = Scenario(scheme=scheme, stages=2, gamma=0.1, block=256, messages=30, jam=["destination:31"])

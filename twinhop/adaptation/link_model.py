@@ -18,7 +18,7 @@ import numpy as np
 from twinhop.adaptation.config import PlannerConfig
 from twinhop.adaptation.csi_store import CsiStore
 from twinhop.adaptation.motion import Motion, cascade
-from twinhop.model.air_plan import LOCK_RANGE, Hops, Mode, depth_of
+from twinhop.model.air_plan import LOCK_RANGE, Hops, Mode, depth_of, far_senders
 from twinhop.model.csi_report import STEP_SLOTS, SUB_BANDS
 from twinhop.model.schedule import LinkKey
 from twinhop.model.vectors import Powers, mean_power, squared
@@ -102,7 +102,7 @@ class LinkModel:
         """It was measured from flat senders two positions off this one. Either may be its cause, and now precodes."""
         link, is_cancelling = self.csi.links[key], precoders.hops[key.receiver - 1].mode == "passed"
         flat = (link.uncancellable if is_cancelling else link.interference)[self._sub_bands]
-        causes = [position for position in (key.sender - 2, key.sender + 2) if 0 <= position < len(precoders.hops)]
+        causes = far_senders(precoders.hops, key.sender)
         spectra = [flat, *(flat * squared(precoders.of(position)) for position in causes)]
         return max(spectra, key=lambda spectrum: float((spectrum * sensitivity).mean()))
 

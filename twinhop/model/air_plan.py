@@ -103,6 +103,11 @@ class HopPlan(Struct, frozen=True, omit_defaults=True, cache_hash=True):
 Hops = tuple[HopPlan, ...]
 
 
+def far_senders(hops: Hops, sender: int) -> list[int]:
+    """The nearest positions that share this sender's pilots and its turn in a sounding, and so cause `interference`."""
+    return [position for position in (sender - 2, sender + 2) if 0 <= position < len(hops)]
+
+
 def depth_of(hops: Hops, receiver: int) -> int:
     """How many locked stages stand directly before a receiver."""
     return next((count for count in range(receiver - 1) if not hops[receiver - 2 - count].is_locked), receiver - 1)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twinhop.kernels.blocks import turned
-from twinhop.model.air_plan import LOCK_RANGE, AirPlan, Mode, rounded
+from twinhop.model.air_plan import LOCK_RANGE, AirPlan, Mode, far_senders, rounded
 from twinhop.model.csi_report import STEP_SLOTS, Cqi, LinkCsi, LinkStatistics
 from twinhop.model.frame import HEADER_SUBCARRIERS, PILOTS
 from twinhop.model.samples import Block
@@ -141,14 +141,19 @@ class Receiver:
         resources, hop, own = self._resources, self._hop, [self._trackers[k] for k in self._own_senders]
         known, received = 0.0, [0.0, 0.0]
         for side, sender in enumerate(self._own_senders):
+            known += self._far_pilot_power(sender) * (hop.interference[side] - hop.cancellable[side]) / len(own)
             pilot_power = self._precoders.hops[sender].pilot_amplitude ** 2
-            known += PILOT_POWER * pilot_power * (hop.interference[side] - hop.cancellable[side]) / len(own)
             data = resources.block * self._equalisers[load.mode].sent_powers[side] * load.codewords[side]
             sent = (data + resources.overhead_energy * pilot_power) / (resources.block + resources.overhead_energy)
             received[side] = sent * self._powers[side]
         known += hop.distortion * sum(received) + self._ici.power(*received)
         dimensions = sum(PILOTS - each.basis.rank for each in own)
         self.noise.update(fmean(each.look_noise for each in own), known, dimensions)
+
+    def _far_pilot_power(self, sender: int) -> float:
+        """A sounding cannot tell which of two far senders it heard. With the quieter, the floor never reads too low."""
+        hops = self._precoders.hops
+        return PILOT_POWER * min(hops[k].pilot_amplitude for k in far_senders(hops, sender) or [sender]) ** 2
 
     def _exchange_feedback(self, sibling: ChannelTracker) -> Feedback:
         grid, own = self._precoders.grid, pilot_set(self._position)
