@@ -72,6 +72,12 @@ def test_the_quiet_pilots_of_an_unused_relay_two_stages_on_do_not_hide_the_noise
     assert report.delivered_rate == pytest.approx(2.4, abs=0.05)
 
 
+@pytest.mark.slow
+def test_nor_do_the_loud_pilots_that_leak_onto_an_unused_relays_add_to_it():
+    report = simulate(REAL.replace(scheme="hd", snr_db=28, leakage=0.05, back_leakage=0.05, messages=10, seed=1))
+    assert report.delivered_rate == pytest.approx(2.28, abs=0.05)
+
+
 @pytest.mark.parametrize(("scheme", "slots"), [("cof", 30), ("hd", 60), ("af", 30)])
 def test_the_delivered_rate_is_what_arrived_over_the_slots_in_which_the_source_was_at_work(scheme, slots):
     scenario = Scenario(scheme=scheme, stages=2, gamma=0.1, block=256, messages=30, jam=["destination:31"])

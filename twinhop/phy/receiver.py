@@ -137,23 +137,28 @@ class Receiver:
         return previous, self._links[1].response if self._links[1:] else 0 * previous
 
     def _measure_noise(self, load: Load) -> None:
-        """Far senders that share a link's pilots send pilots too, which are louder than their data."""
-        resources, hop, own = self._resources, self._hop, [self._trackers[k] for k in self._own_senders]
-        known, received = 0.0, [0.0, 0.0]
+        """Under half duplex only the previous stage's pilots count, since the sibling's may be quiet."""
+        resources, hop, received = self._resources, self._hop, [0.0, 0.0]
         for side, sender in enumerate(self._own_senders):
-            known += self._far_pilot_power(sender) * (hop.interference[side] - hop.cancellable[side]) / len(own)
             pilot_power = self._precoders.hops[sender].pilot_amplitude ** 2
             data = resources.block * self._equalisers[load.mode].sent_powers[side] * load.codewords[side]
             sent = (data + resources.overhead_energy * pilot_power) / (resources.block + resources.overhead_energy)
             received[side] = sent * self._powers[side]
+        senders = self._own_senders[:1] if hop.mode == "silent" else self._own_senders
+        known = fmean(map(self._interference_on_the_pilots, senders))
         known += hop.distortion * sum(received) + self._ici.power(*received)
-        dimensions = sum(PILOTS - each.basis.rank for each in own)
-        self.noise.update(fmean(each.look_noise for each in own), known, dimensions)
+        trackers = [self._trackers[sender] for sender in senders]
+        dimensions = sum(PILOTS - each.basis.rank for each in trackers)
+        self.noise.update(fmean(each.look_noise for each in trackers), known, dimensions)
 
-    def _far_pilot_power(self, sender: int) -> float:
-        """A sounding cannot tell which of two far senders it heard. With the quieter, the floor never reads too low."""
-        hops = self._precoders.hops
-        return PILOT_POWER * min(hops[k].pilot_amplitude for k in far_senders(hops, sender) or [sender]) ** 2
+    def _interference_on_the_pilots(self, sender: int) -> float:
+        """The sounding cannot tell whether it comes from the pilots of far senders or from this one's own impurity.
+
+        It grows with the pilots of its cause. Taking the quietest, the noise floor never reads too low.
+        """
+        hops, side = self._precoders.hops, self._own_senders.index(sender)
+        amplitude = min(hops[cause].pilot_amplitude for cause in (sender, *far_senders(hops, sender)))
+        return PILOT_POWER * amplitude**2 * (self._hop.interference[side] - self._hop.cancellable[side])
 
     def _exchange_feedback(self, sibling: ChannelTracker) -> Feedback:
         grid, own = self._precoders.grid, pilot_set(self._position)
