@@ -114,6 +114,16 @@ class SlotBuffer:
             return False
         return all(self._awaited.get(position) == self._next[position] for position in self._at_borders)
 
+    @property
+    def _last_possible_grant(self) -> int:
+        """The source hears of a grant by its own link, which may be faster than ours.
+
+        The orchestrator grants a window past the destination. That may itself be past this shard, by the slots that the
+        relays in between have in hand.
+        """
+        hops_to_the_destination = self._schedule.stages + 2 - self._positions.stop
+        return self.granted + hops_to_the_destination * RELAY_DELAY + WINDOW
+
     def answered(self, name: str) -> int:
         """The slot up to which this transmitter's jobs need no repeating."""
         return self._awaited[self._schedule.positions[name]] - 2
@@ -167,8 +177,7 @@ class SlotBuffer:
         """From a radio. Raises RunError, naming it, if the block is not allowed. A repeat is ignored."""
         relative_power = self.medium.admit(name, slot, block)
         position = self._schedule.positions[name]
-        # The source hears of a grant by its own link, which may be up to a window faster than ours.
-        if slot > (self._next[position] if position else self.granted + WINDOW):
+        if slot > (self._next[position] if position else self._last_possible_grant):
             if slot > self._replay_end:
                 raise RunError(f"{name} transmitted out of turn: slot {slot} has not been granted to it")
             if position:  # it answers a job of the process before this one

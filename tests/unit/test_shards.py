@@ -11,10 +11,10 @@ from msgspec.structs import astuple
 
 from channel.slot_buffer import Crossing, Reception, SlotBuffer
 from orchestrator.shard_book import ShardBook
-from twinhop import Scenario
+from twinhop import RunError, Scenario
 from twinhop.engine.configuration import conditions_of
 from twinhop.kernels.randomness import gaussian
-from twinhop.model.schedule import pairs
+from twinhop.model.schedule import WINDOW, pairs
 from twinhop.model.shards import REPLAY, Shards
 from twinhop.net.channel_messages import Checkpoint, Totals
 
@@ -29,13 +29,14 @@ class Network:
         self.heard, self.answers, self.checkpoints = {}, {}, {}
         self.crossings = {name: [] for name in self.buffers}
 
-    def run(self, *names):
+    def run(self, *names, first_granted=SLOTS):
         work = deque((name, output) for name in names for output in self.buffers[name].reminders())
         for name in names:
-            work += [(name, output) for output in self.buffers[name].grant(SLOTS)]
+            granted = first_granted if name == "channel" else SLOTS
+            work += [(name, output) for output in self.buffers[name].grant(granted)]
             for crossing in self.crossings[name]:
                 work += [(name, output) for output in self.buffers[name].accept_crossing(*astuple(crossing)[1:])]
-        for slot in range(1, SLOTS + 1 if "channel" in names else 0):
+        for slot in range(1, first_granted + 1 if "channel" in names else 0):
             work += [("channel", each) for each in self.buffers["channel"].accept("source", slot, gaussian(256, slot))]
         while work:
             work += self._pass_on(*work.popleft())
@@ -116,6 +117,19 @@ def test_a_shard_that_waits_for_its_radios_holds_up_no_one(count, settings):
                 links[name, "accept", output.listener].append((output.listener, output.slot + 1, block))
     assert {buffer.aired for buffer in network.buffers.values()} == {SLOTS}
     assert settings or waits.keys() == network.buffers.keys()
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5])
+def test_a_first_shard_whose_grants_come_late_takes_all_that_the_source_may_have_been_granted(count):
+    network = Network(count)
+    network.run(*network.buffers, first_granted=4)
+    arrived = max(slot for listener, slot in network.heard if listener == "destination")
+    first, block = network.buffers["channel"], gaussian(256, 0)
+    for slot in range(5, arrived + WINDOW + 1):
+        assert not list(first.accept("source", slot, block))
+    assert first.awaited[0] == arrived + WINDOW + 1
+    with pytest.raises(RunError, match="source transmitted out of turn"):
+        first.accept("source", arrived + WINDOW + 1, block)
 
 
 def test_a_slot_settles_only_once_it_has_arrived_and_every_living_shard_has_passed_it():
