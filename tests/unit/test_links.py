@@ -53,7 +53,7 @@ async def test_a_client_without_the_secret_can_neither_inject_nor_read(knows):
 
 @pytest.mark.parametrize("keys", [Keys(), KEYS], ids=["open", "with a secret"])
 async def test_samples_are_readable_on_the_wire_only_without_a_secret(keys):
-    seen = bytearray()
+    seen, taps = bytearray(), []
 
     async def copy(reader, writer):
         while data := await reader.read(65536):
@@ -62,6 +62,7 @@ async def test_samples_are_readable_on_the_wire_only_without_a_secret(keys):
         writer.close()
 
     async def tap(reader, writer):
+        taps.append(asyncio.current_task())
         far_reader, far_writer = await asyncio.open_connection("127.0.0.1", hub.endpoint.rpartition(":")[2])
         await asyncio.gather(copy(reader, far_writer), copy(far_reader, writer), return_exceptions=True)
 
@@ -70,6 +71,7 @@ async def test_samples_are_readable_on_the_wire_only_without_a_secret(keys):
             with Spoke("source", SESSION, f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}", keys) as spoke:
                 spoke.send(Kind.BLOCK, 1, SAMPLES)
                 assert [(await hub.receive()).body for _ in range(2)] == [b"", SAMPLES]
+    await asyncio.wait_for(asyncio.gather(*taps), 20)
     assert (SAMPLES in seen) == (keys.server is None)
 
 
