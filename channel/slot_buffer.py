@@ -118,11 +118,10 @@ class SlotBuffer:
     def _last_possible_grant(self) -> int:
         """The source hears of a grant by its own link, which may be faster than ours.
 
-        The orchestrator grants a window past the destination. That may itself be past this shard, by the slots that the
-        relays in between have in hand.
+        The orchestrator grants a window past the last arrival. No message can have arrived before it left this shard.
         """
-        hops_to_the_destination = self._schedule.stages + 2 - self._positions.stop
-        return self.granted + hops_to_the_destination * RELAY_DELAY + WINDOW
+        last_origin = self._schedule.origin_heard(self._positions[-1], self.granted)
+        return last_origin + self._schedule.transit + WINDOW
 
     def answered(self, name: str) -> int:
         """The slot up to which this transmitter's jobs need no repeating."""
